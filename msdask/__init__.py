@@ -1,0 +1,30 @@
+"""The science of msdask: arrays and tables in, arrays and tables out.
+
+The names in `__all__` are the public interface. They load on first use, so that the command line
+and Dask workers import only what they need.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "InputError": "msdask.errors",
+    "SPA": "msdask.classify.spa",
+    "Spectrum": "msdask.spectrum",
+    "anova": "msdask.stats.anova",
+    "read_spectra": "msdask.readers",
+}
+
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'msdask' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

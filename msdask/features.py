@@ -1,0 +1,47 @@
+"""The matrix that every workflow ends in and every statistic starts from."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+Scale = Literal["linear", "log", "count"]
+
+
+@dataclass(frozen=True, eq=False)
+class FeatureMatrix:
+    """Feature values with a row per accepted measurement (replicate or gel channel).
+
+    `rows` describes the rows of `values`: `sample`, `replicate`, `batch`, `acquired` and the sample
+    sheet's columns. Its numeric columns are covariates and its text columns factors. `features`
+    describes the columns; its first column is the axis (`mz`, `time` or `spot`). `scale` says
+    whether values are intensities, log2 values or counts. NaN marks a missing value.
+    """
+
+    values: np.ndarray
+    rows: pd.DataFrame
+    features: pd.DataFrame
+    scale: Scale = "linear"
+
+    @property
+    def axis(self) -> str:
+        return str(self.features.columns[0])
+
+    @property
+    def positions(self) -> np.ndarray:
+        return self.features[self.axis].to_numpy()
+
+    def by_sample(self) -> "FeatureMatrix":
+        """Average each sample's replicates. Columns that vary within a sample are left out."""
+        samples = self.rows["sample"].to_numpy()
+        means = pd.DataFrame(self.values).groupby(samples, sort=False).mean()
+        return FeatureMatrix(means.to_numpy(), sample_table(self.rows), self.features, self.scale)
+
+
+def sample_table(rows: pd.DataFrame) -> pd.DataFrame:
+    """A row per sample, in order of appearance, with the columns its replicates agree on."""
+    grouped = rows.groupby("sample", sort=False)
+    agreed = grouped.nunique().le(1).all()
+    columns = [name for name in agreed.index[agreed] if name != "replicate"]
+    return grouped[columns].first().reset_index()
