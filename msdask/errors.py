@@ -5,7 +5,7 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """The user's files, settings or design are wrong. The message says where, why and what to do."""
+    """The user's files, settings or design are wrong. The message says where and why."""
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

@@ -13,4 +13,4 @@ class ClusterSettings(Section):
 
 
 class ServiceSettings(Section):
-    """The inbox and schedules of ."""
+    """The inbox and schedules of the service."""
