@@ -1,0 +1,1 @@
+"""Normalisation of 2D-DIGE gels, and the bias it leaves."""
