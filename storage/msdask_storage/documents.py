@@ -1,0 +1,107 @@
+"""Zarr metadata documents, and the JSON form of values that go into them or into keys."""
+
+import hashlib
+import json
+import math
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from msdask_storage.files import Files
+
+Document = dict[str, Any]
+
+
+class DamagedStoreError(RuntimeError):
+    """Something the store committed is missing or does not read back."""
+
+    @classmethod
+    def at(cls, files: Files, path: str, cause: str) -> "DamagedStoreError":
+        return cls(f"{files.location}/{path} {cause}. Run `msdask check --repair` on the store.")
+
+
+def plain(value: Any) -> Any:
+    """The value as strict JSON: NumPy numbers unwrapped, NaN and infinities as null."""
+    if value is None or isinstance(value, str | bool | int):
+        return value
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    if isinstance(value, Mapping):
+        return {str(name): plain(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if hasattr(value, "model_dump"):
+        return value.model_dump(mode="json")
+    if hasattr(value, "tolist"):
+        return plain(value.tolist())
+    raise TypeError(f"a {type(value).__name__} cannot be stored as JSON")
+
+
+def digest(*parts: Any) -> str:
+    """A short hash of JSON values, settings, arrays and tables."""
+    text = json.dumps(parts, sort_keys=True, default=_hashable)
+    return hashlib.sha256(text.encode()).hexdigest()[:24]
+
+
+def _hashable(value: Any) -> Any:
+    if hasattr(value, "columns"):
+        return [[str(name), column.tolist()] for name, column in value.items()]
+    if type(value).__name__ == "ndarray" and value.dtype.kind in "biuf":
+        return [value.dtype.str, value.shape, hashlib.sha256(value.tobytes()).hexdigest()]
+    return plain(value)
+
+
+def node_name(text: str) -> str:
+    """A Zarr node name for the user's text: the text itself, unless it could act as a path."""
+    name = re.sub(r"[^\w \-+()]|^_|^ | $", lambda found: _escaped(found[0]), text) or "%"
+    return name if len(name.encode()) <= 120 else name[:24] + digest(text)
+
+
+def _escaped(character: str) -> str:
+    return "".join(f"%{byte:02X}" for byte in character.encode())
+
+
+def group_document(
+    attributes: Mapping[str, Any], members: Mapping[str, Document] | None = None
+) -> Document:
+    """A group's metadata. With its members' metadata inline, one read describes all of them."""
+    document: Document = {"zarr_format": 3, "node_type": "group", "attributes": dict(attributes)}
+    if members:
+        document["consolidated_metadata"] = {
+            "kind": "inline",
+            "must_understand": False,
+            "metadata": dict(members),
+        }
+    return document
+
+
+def members_of(document: Document) -> dict[str, Document]:
+    return (document.get("consolidated_metadata") or {}).get("metadata", {})
+
+
+def document_path(node: str) -> str:
+    return f"{node}/zarr.json".lstrip("/")
+
+
+def encode_document(document: Document) -> bytes:
+    return json.dumps(document, allow_nan=False, separators=(",", ":")).encode()
+
+
+def write_document(files: Files, node: str, document: Document, *, durable: bool = False) -> None:
+    files.write(document_path(node), encode_document(document), durable=durable)
+
+
+def find_document(files: Files, node: str) -> Document | None:
+    try:
+        return json.loads(files.read(document_path(node)))
+    except FileNotFoundError:
+        return None
+    except ValueError:
+        raise DamagedStoreError.at(files, document_path(node), "is not valid JSON") from None
+
+
+def read_document(files: Files, node: str) -> Document:
+    document = find_document(files, node)
+    if document is None:
+        raise DamagedStoreError.at(files, node, "is missing")
+    return document

@@ -1,0 +1,147 @@
+"""Checkpoints: immutable results, each named by a hash of what it was computed from."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from msdask import __version__
+from msdask_storage.arrays import StoredArray, write_array
+from msdask_storage.documents import (
+    Document,
+    digest,
+    document_path,
+    group_document,
+    members_of,
+    plain,
+    read_document,
+    write_document,
+)
+from msdask_storage.files import Files
+
+
+@dataclass(frozen=True)
+class Chunked:
+    """An array with the chunk shape, and optionally the dimension names, to store it under."""
+
+    values: np.ndarray
+    chunks: Sequence[int] | None = None
+    dimensions: Sequence[str] | None = None
+
+
+class Result(Mapping[str, Any]):
+    """A stored result. Arrays and tables are read when first asked for."""
+
+    def __init__(self, files: Files, key: str) -> None:
+        self.key = key
+        self._files = files
+        self._node = f"results/{key}"
+        document = read_document(files, self._node)
+        self._members = members_of(document)
+        self._loaded: dict[str, Any] = dict(document["attributes"]["values"])
+        self._names = [*self._loaded, *(name for name in self._members if "/" not in name)]
+        self.parts: list[str] = document["attributes"]["parts"]
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self._loaded:
+            is_array = self._members[name]["node_type"] == "array"
+            self._loaded[name] = self.array(name).read() if is_array else self._table(name)
+        return self._loaded[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._names
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def array(self, name: str) -> StoredArray:
+        """The array unread, for reading in slices."""
+        return StoredArray(self._files, f"{self._node}/{name}", self._members[name])
+
+    def arrays(self) -> dict[str, StoredArray]:
+        """Every array, table columns included."""
+        members = self._members.items()
+        return {name: self.array(name) for name, node in members if node["node_type"] == "array"}
+
+    def _table(self, name: str) -> Any:
+        from msdask_storage.tables import read_table
+
+        documents = {
+            path.partition("/")[2]: document
+            for path, document in self._members.items()
+            if path.partition("/")[0] == name
+        }
+        return read_table(self._files, f"{self._node}/{name}", documents)
+
+
+class Results:
+    """The `results` group."""
+
+    def __init__(self, files: Files) -> None:
+        self._files = files
+
+    @staticmethod
+    def key(kind: str, *inputs: Any) -> str:
+        """The key of a result. `inputs` must hold everything that can change it.
+
+        They may be keys, settings sections, arrays, tables and JSON values. The msdask version
+        counts too, so a release never reuses numbers that it may have corrected.
+        """
+        return f"{kind}/{digest(__version__, *inputs)}"
+
+    def has(self, key: str) -> bool:
+        return self._files.exists(document_path(f"results/{key}"))
+
+    def load(self, key: str) -> Result:
+        return Result(self._files, key)
+
+    def save(self, key: str, values: Mapping[str, Any], *, parts: Iterable[str] = ()) -> str:
+        """Store arrays, DataFrames and JSON values; the result exists once all of them do.
+
+        In JSON values NaN reads back as None. `parts` are the keys of the checkpoints this result
+        was made from or refers to: pruning keeps them for as long as it keeps this one.
+        """
+        node = f"results/{key}"
+        folder = node.rpartition("/")[0]
+        if not self._files.exists(document_path(folder)):
+            write_document(self._files, folder, group_document({}))
+        small, members = {}, {}
+        for name, value in values.items():
+            if isinstance(value, np.ndarray | Chunked):
+                members[name] = self._save_array(node, name, value)
+            elif hasattr(value, "columns"):
+                from msdask_storage.tables import write_table
+
+                for path, document in write_table(self._files, f"{node}/{name}", value).items():
+                    members[f"{name}/{path}".rstrip("/")] = document
+            else:
+                small[name] = plain(value)
+        attributes = {"values": small, "parts": list(parts), "msdask_version": __version__}
+        write_document(self._files, node, group_document(attributes, members))
+        return key
+
+    def _save_array(self, node: str, name: str, value: np.ndarray | Chunked) -> Document:
+        array = value if isinstance(value, Chunked) else Chunked(value)
+        dimensions = array.dimensions or [f"{name}_{axis}" for axis in range(array.values.ndim)]
+        return write_array(
+            self._files, f"{node}/{name}", array.values, dimensions=dimensions, chunks=array.chunks
+        )
+
+    def stored_keys(self) -> list[str]:
+        """Every key with files in the store, finished or not."""
+        return [
+            f"{kind}/{name}"
+            for kind in self._files.children("results")
+            if kind != "zarr.json"
+            for name in self._files.children(f"results/{kind}")
+            if name != "zarr.json"
+        ]
+
+    def remove(self, key: str) -> None:
+        # The document goes first, so that an interrupted removal leaves no half of a result.
+        self._files.remove(document_path(f"results/{key}"))
+        self._files.remove(f"results/{key}")

@@ -1,0 +1,90 @@
+"""The cohort as the ledger's commits add up to it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+
+class Entry(NamedTuple):
+    """One measurement that was offered to the store, usable or not."""
+
+    id: str
+    batch: str
+    source: str
+    """The short name shown to users."""
+    file: str
+    name: str
+    stamp: str
+    """Changes when the file, or the way it is read, does."""
+    content: str = ""
+    block: str = ""
+    row: int = 0
+    acquired: str = ""
+    problem: str = ""
+    """Why it takes no part: unreadable, or a duplicate."""
+
+
+class Label(NamedTuple):
+    """Which sample a measurement belongs to, and what the sheet says about it."""
+
+    sample: str
+    slot: int
+    """Its place on the cube's replicate axis, from 0; -1 if it has none."""
+    values: dict[str, str]
+    from_sheet: bool
+
+
+@dataclass(frozen=True)
+class State:
+    """A snapshot: later commits make a new one."""
+
+    commits: int = 0
+    version: int = 0
+    """The number of the last commit that changed spectra, labels, exclusions or recipes."""
+    kind: str | None = None
+    entries: dict[str, Entry] = field(default_factory=dict)
+    labels: dict[str, Label] = field(default_factory=dict)
+    replaced: dict[str, str] = field(default_factory=dict)
+    """Entries whose file later came again with other content: why each no longer counts."""
+    excluded: dict[str, str] = field(default_factory=dict)
+    """Samples left out of analyses, and why."""
+    batches: dict[str, dict[str, Any]] = field(default_factory=dict)
+    recipes: dict[str, str] = field(default_factory=dict)
+    """The frozen recipe for each hash of settings."""
+    analyses: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """The latest analysis under each name."""
+
+    def problem(self, entry: Entry) -> str:
+        return self.replaced.get(entry.id) or entry.problem
+
+    def usable(self) -> list[Entry]:
+        """The entries that were read, are no duplicates and have not been replaced."""
+        return [entry for entry in self.entries.values() if not self.problem(entry)]
+
+    def after(self, commits: list[Mapping[str, Any]]) -> "State":
+        tables = {name: dict(value) for name, value in vars(self).items() if type(value) is dict}
+        number, version, kind = self.commits, self.version, self.kind
+        for commit in commits:
+            number += 1
+            kind = kind or commit.get("kind")
+            if _apply(tables, commit):
+                version = number
+        return replace(self, commits=number, version=version, kind=kind, **tables)
+
+
+def _apply(tables: dict[str, dict[str, Any]], commit: Mapping[str, Any]) -> bool:
+    """Apply a commit, in which null removes an item. Say whether it outdates results."""
+    for row in commit.get("entries", ()):
+        tables["entries"][row[0]] = Entry(*row)
+    for entry_id, row in commit.get("labels", {}).items():
+        tables["labels"][entry_id] = Label(*row)
+    for name in ("replaced", "excluded", "recipes", "analyses"):
+        for item, value in commit.get(name, {}).items():
+            if value is None:
+                tables[name].pop(item, None)
+            else:
+                tables[name][item] = value
+    for batch, facts in commit.get("batches", {}).items():
+        tables["batches"][batch] = {**tables["batches"].get(batch, {}), **facts}
+    thawed = None in commit.get("recipes", {}).values()
+    return thawed or any(commit.get(name) for name in ("entries", "labels", "replaced", "excluded"))

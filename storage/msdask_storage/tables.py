@@ -1,0 +1,73 @@
+"""DataFrames as Zarr groups with an array per column."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from msdask_storage.arrays import StoredArray, write_array
+from msdask_storage.documents import Document, group_document, node_name, write_document
+from msdask_storage.files import Files
+
+_WIDE = 64
+_MATRIX = "_matrix"
+
+
+def write_table(files: Files, node: str, table: pd.DataFrame) -> dict[str, Document]:
+    """Write the table without its index; return the metadata by path within it ("" for itself)."""
+    names = [str(name) for name in table.columns]
+    if len(set(names)) < len(names):
+        raise ValueError(f"the table for {node} has repeated column names")
+    packed = _packed_columns(table)
+    documents: dict[str, Document] = {}
+    if packed:
+        matrix = table.iloc[:, packed].to_numpy()
+        path = f"{node}/{_MATRIX}"
+        documents[_MATRIX] = write_array(files, path, matrix, dimensions=["row", "column"])
+    missing = {}
+    for position in sorted(set(range(len(names))) - set(packed)):
+        column = table.iloc[:, position].infer_objects()
+        if _is_numeric(column.dtype):
+            values = column.to_numpy()
+        elif pd.api.types.is_numeric_dtype(column.dtype):
+            values = column.to_numpy(float, na_value=np.nan)
+        else:
+            values = np.array([str(cell) for cell in column], dtype=object)
+            missing[names[position]] = np.flatnonzero(column.isna()).tolist()
+        member = node_name(names[position])
+        documents[member] = write_array(files, f"{node}/{member}", values, dimensions=["row"])
+    document = group_document({"columns": names, "packed": packed, "missing": missing})
+    write_document(files, node, document)
+    return {"": document, **documents}
+
+
+def _is_numeric(dtype: Any) -> bool:
+    return isinstance(dtype, np.dtype) and dtype.kind in "biuf"
+
+
+def _packed_columns(table: pd.DataFrame) -> list[int]:
+    """The columns of a wide table that share one 2-D array instead of a file each."""
+    dtypes = list(table.dtypes)
+    for common, count in Counter(filter(_is_numeric, dtypes)).most_common(1):
+        if count > _WIDE:
+            return [position for position, dtype in enumerate(dtypes) if dtype == common]
+    return []
+
+
+def read_table(files: Files, node: str, documents: dict[str, Document]) -> pd.DataFrame:
+    def read(member: str) -> np.ndarray:
+        return StoredArray(files, f"{node}/{member}", documents[member]).read()
+
+    layout = documents[""]["attributes"]
+    names, packed = layout["columns"], layout["packed"]
+    columns: dict[str, Any] = {}
+    if packed:
+        columns = dict(zip((names[position] for position in packed), read(_MATRIX).T, strict=True))
+    for name in names:
+        if name not in columns:
+            columns[name] = read(node_name(name))
+        if name in layout["missing"]:
+            columns[name][layout["missing"][name]] = None
+            columns[name] = pd.array(columns[name], dtype="str")
+    return pd.DataFrame({name: columns[name] for name in names})
