@@ -1,0 +1,1 @@
+"""Dask stages, Prefect flows, clusters, the inbox and the command line."""

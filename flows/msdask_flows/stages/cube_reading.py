@@ -1,0 +1,66 @@
+"""Reading the accepted spectra of a cube, block by block, on workers."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from msdask.errors import InputError
+from msdask.settings import Settings
+from msdask_flows.stages.cohort import selected_spectra
+from msdask_storage.store import Store
+
+
+@dataclass(frozen=True)
+class CubeSlice:
+    """The spectra an analysis takes from one block. A sample's replicates are never split.
+
+    Key what is computed from it by `block` and `ids`.
+    """
+
+    block: str
+    ids: list[str]
+    samples: list[str]
+    rows: list[int]
+    slots: list[int]
+
+    def read(self, store: Store, columns: slice = slice(None)) -> np.ndarray:
+        """A float32 row per id. NaN marks the ends of the axis that a spectrum does not reach."""
+        array = store.results.load(self.block).array("intensity")
+        rows, slots = np.array(self.rows), np.array(self.slots)
+        start, stop, _ = columns.indices(array.shape[2])
+        width = array.chunks[2]
+        values = np.empty((len(rows), stop - start), np.float32)
+        for slot in np.unique(slots):
+            for number in range(start // width, -(-stop // width)):
+                chunk = array.read_chunk([0, slot, number])[:, 0]
+                first, last = max(start, number * width), min(stop, (number + 1) * width)
+                source = slice(first - number * width, last - number * width)
+                for position in np.flatnonzero(slots == slot):
+                    values[position, first - start : last - start] = chunk[rows[position], source]
+        return values
+
+
+def cube_slices(store: Store, settings: Settings, cube: str) -> list[CubeSlice]:
+    """The selected spectra that passed the quality checks, in order of sample within a block."""
+    result = store.results.load(cube)
+    selected = selected_spectra(store, settings)
+    cells = selected[["sample"]].join(result["cells"].set_index("id"), how="inner")
+    if cells.empty:
+        quality = result["quality"]
+        reasons = Counter(quality.loc[quality["id"].isin(selected.index), "reason"])
+        raise InputError(
+            f"All {len(selected)} spectra were rejected. The commonest reason: "
+            f"{reasons.most_common(1)[0][0]}"
+        )
+    return [
+        CubeSlice(str(block), part.index.tolist(), *(part[n].tolist() for n in _SLICE_COLUMNS))
+        for block, part in cells.groupby("block", sort=False)
+    ]
+
+
+_SLICE_COLUMNS = ("sample", "row", "slot")
+
+
+def cube_axis(store: Store, cube: str) -> np.ndarray:
+    return store.results.load(store.results.load(cube)["recipe"])["axis"]

@@ -1,0 +1,43 @@
+"""The feature result that every workflow ends in.
+
+It is stored without labels, so a corrected sheet changes the statistics and nothing before them.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from msdask.features import FeatureMatrix, Scale
+from msdask.settings import Settings
+from msdask_flows.stages.cohort import spectrum_table, typed_columns
+from msdask_storage.results import Chunked
+from msdask_storage.store import Store
+
+
+def feature_result(
+    values: np.ndarray, ids: Sequence[str], features: pd.DataFrame, *, scale: Scale = "linear"
+) -> dict[str, Any]:
+    """The entries of a feature result: a row of `values` per spectrum id, in any order."""
+    return {
+        "values": Chunked(values, dimensions=["spectrum", "feature"]),
+        "ids": Chunked(np.array(ids, dtype=object), dimensions=["spectrum"]),
+        "features": features,
+        "scale": scale,
+    }
+
+
+def load_features(store: Store, settings: Settings, key: str) -> FeatureMatrix:
+    """A feature result with today's labels, in order of sample; `rows` is indexed from 0.
+
+    A result made from it is keyed by `key` and by the columns of `rows` that it uses, `sample`
+    among them.
+    """
+    result = store.results.load(key)
+    positions = pd.Series(np.arange(len(result["ids"])), index=result["ids"])
+    table = spectrum_table(store.ledger.state())
+    table = table[table.index.isin(positions.index)]
+    rows = typed_columns(table, settings.factors).reset_index(drop=True)
+    values = result["values"][positions[table.index].to_numpy()].astype(float, copy=False)
+    return FeatureMatrix(values, rows, result["features"], result["scale"])

@@ -1,0 +1,47 @@
+"""Learning what is cohort-wide once, and freezing it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from distributed import Client
+
+from msdask.errors import InputError
+from msdask.spectrum import Spectrum
+from msdask_flows.stages.cohort import addresses
+from msdask_flows.stages.runtime import compute_missing
+from msdask_storage.documents import digest
+from msdask_storage.raw import Address
+from msdask_storage.store import Store
+
+Learn = Callable[[list[Spectrum]], Mapping[str, Any]]
+
+
+def frozen_recipe(
+    store: Store, client: Client, learn: Learn, *, depends_on: Sequence[Any], most: int = 64
+) -> str:
+    """The key of the recipe frozen for the settings `depends_on`, learnt now if there is none.
+
+    `learn` runs on a worker with at most `most` spectra, drawn by their content hash: without
+    regard to labels or to the order of the input.
+    """
+    state = store.ledger.state()
+    purpose = digest(*depends_on)
+    frozen = state.recipes.get(purpose)
+    if frozen and store.results.has(frozen):
+        return frozen
+    included = [e.id for e in state.usable() if state.labels[e.id].sample not in state.excluded]
+    if not included:
+        raise InputError(f"{store.location} holds no readable spectrum that is not excluded.")
+    chosen = sorted(included)[:most]
+    key = store.results.key("recipe", purpose, chosen)
+    work = {key: (learn, addresses(state, chosen), most)}
+    compute_missing(store, client, _learn_recipe, work, label="Learning the reference")
+    store.ledger.commit("freeze", after=state, recipes={purpose: key})
+    return key
+
+
+def _learn_recipe(store: Store, learn: Learn, places: list[Address], most: int) -> dict[str, Any]:
+    ordered = sorted(places)
+    spectra = dict(zip(ordered, store.raw.read(ordered), strict=True))
+    learnt = learn([spectra[place] for place in places])
+    return {**learnt, "learnt_from": len(places), "could_use": most}

@@ -1,0 +1,62 @@
+"""Which stages a study runs, in order."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import import_module
+
+from msdask.errors import InputError
+from msdask.settings import Settings
+
+
+@dataclass(frozen=True)
+class Stage:
+    name: str
+    """What later stages and the report know its result by."""
+    home: str
+    """`module:function` in `msdask_flows.stages`, imported only if the stage runs."""
+
+    def load(self) -> Callable[..., str]:
+        module, function = self.home.split(":")
+        return getattr(import_module(f"msdask_flows.stages.{module}"), function)
+
+
+_TO_FEATURES = {
+    "profiles": (
+        Stage("recipe", "profiles:learn_recipe"),
+        Stage("cube", "profiles:preprocess"),
+        Stage("features", "peaks:quantify_peaks"),
+    ),
+    "occurrence": (
+        Stage("peak_lists", "occurrence:pick_peaks"),
+        Stage("features", "occurrence:count_occurrences"),
+    ),
+    "chromatograms": (
+        Stage("recipe", "chromatograms:learn_recipe"),
+        Stage("cube", "chromatograms:dewarp"),
+        Stage("features", "chromatograms:quantify_peaks"),
+    ),
+    "peaks": (Stage("features", "peak_tables:collect_peaks"),),
+    "gels": (Stage("features", "gels:normalise_gels"),),
+}
+
+
+def feature_stages(settings: Settings) -> list[Stage]:
+    """The way from raw measurements to the feature matrix."""
+    if settings.kind == "spectra":
+        return list(_TO_FEATURES["occurrence" if settings.preset == "occurrence" else "profiles"])
+    if settings.preset != "default":
+        raise InputError(f"The preset '{settings.preset}' is for spectra, not for {settings.kind}.")
+    return list(_TO_FEATURES[settings.kind])
+
+
+def analysis_stages(settings: Settings) -> list[Stage]:
+    """All stages of an analysis."""
+    testing = settings.tests.formula is not None
+    classifying = settings.classify.column is not None
+    moderated = settings.tests.method == "moderated"
+    optional = [
+        (testing and not moderated, Stage("tests", "tests:run_tests")),
+        (testing and moderated, Stage("tests", "moderated:run_moderated_tests")),
+        (classifying, Stage("classify", "classify:cross_validate")),
+    ]
+    return [*feature_stages(settings), *(stage for wanted, stage in optional if wanted)]
