@@ -1,0 +1,1 @@
+"""Matching peaks to landmarks, and monotone warping of the axis."""

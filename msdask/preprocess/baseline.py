@@ -1,0 +1,123 @@
+"""Baselines: SNIP, top-hat and convex hull."""
+
+from typing import Literal
+
+import numpy as np
+from numba import njit
+
+from msdask.preprocess.windows import Size, as_signal, whole_halves
+
+Baseline = Literal["snip", "tophat", "convex_hull", "none"]
+
+
+def snip(intensity: np.ndarray, *, half_window: Size, step: int = 1) -> np.ndarray:
+    """Clip each point to the mean of two neighbours, at distances from `half_window` down to 1.
+
+    The half window should reach past the foot of the widest peak. A `step` well below the peak
+    width gives nearly the same baseline in a fraction of the passes.
+    """
+    signal = as_signal(intensity)
+    edges, halves = whole_halves(half_window, len(signal))
+    return _clip(signal, edges, halves, max(int(step), 1))
+
+
+def tophat(intensity: np.ndarray, *, half_window: Size) -> np.ndarray:
+    """The morphological opening: a running maximum of the running minimum."""
+    signal = as_signal(intensity)
+    edges, halves = whole_halves(half_window, len(signal))
+    opened = -_running_minimum(-_running_minimum(signal, edges, halves), edges, halves)
+    # Where the window changes, the opening can rise above the profile.
+    return np.minimum(opened, signal, out=opened)
+
+
+def convex_hull(axis: np.ndarray, intensity: np.ndarray) -> np.ndarray:
+    """The lower convex hull. It needs no window, but cannot follow a hump."""
+    signal = as_signal(intensity)
+    corners = _lower_corners(np.array(axis, dtype=np.float64), signal)
+    return np.interp(axis, axis[corners], signal[corners]).astype(np.float32)
+
+
+def remove_baseline(
+    axis: np.ndarray,
+    intensity: np.ndarray,
+    *,
+    method: Baseline = "snip",
+    half_window: Size,
+    step: int = 1,
+) -> np.ndarray:
+    """The profile less its baseline."""
+    signal = as_signal(intensity)
+    if method == "snip":
+        return signal - snip(signal, half_window=half_window, step=step)
+    if method == "tophat":
+        return signal - tophat(signal, half_window=half_window)
+    if method == "convex_hull":
+        return signal - convex_hull(axis, signal)
+    return signal
+
+
+@njit(cache=True, nogil=True)
+def _clip(signal: np.ndarray, edges: np.ndarray, halves: np.ndarray, step: int) -> np.ndarray:
+    # The clipped region only grows as the distance shrinks, so the buffers agree outside it.
+    current, following = signal.copy(), signal.copy()
+    distance = 0
+    for half in halves:
+        distance = max(distance, half)
+    while distance > 0:
+        for stretch in range(len(halves)):
+            start = max(edges[stretch], distance)
+            stop = min(edges[stretch + 1], len(signal) - distance)
+            if halves[stretch] < distance or stop <= start:
+                continue
+            out, centre = following[start:stop], current[start:]
+            left, right = current[start - distance :], current[start + distance :]
+            for i in range(len(out)):
+                out[i] = min(centre[i], (left[i] + right[i]) * np.float32(0.5))
+        current, following = following, current
+        distance = max(distance - step, distance // 2)
+    return current
+
+
+@njit(cache=True, nogil=True)
+def _running_minimum(signal: np.ndarray, edges: np.ndarray, halves: np.ndarray) -> np.ndarray:
+    # minima[i] covers `span` points from i on. The span doubles, and two spans make any window.
+    margin = 0
+    for half in halves:
+        margin = max(margin, half)
+    minima = np.full(len(signal) + 2 * margin, np.inf, np.float32)
+    doubled, out = minima.copy(), signal.copy()
+    inner = minima[margin:]
+    for i in range(len(signal)):
+        inner[i] = signal[i]
+    span = 1
+    while span <= 2 * margin + 1:
+        for stretch in range(len(halves)):
+            half, start = halves[stretch], edges[stretch]
+            if span <= 2 * half + 1 < 2 * span:
+                part = out[start : edges[stretch + 1]]
+                left = minima[margin + start - half :]
+                right = minima[margin + start + half + 1 - span :]
+                for i in range(len(part)):
+                    part[i] = min(left[i], right[i])
+        ahead = minima[span:]
+        for i in range(len(ahead)):
+            doubled[i] = min(minima[i], ahead[i])
+        minima, doubled = doubled, minima
+        span *= 2
+    return out
+
+
+@njit(cache=True, nogil=True)
+def _lower_corners(axis: np.ndarray, signal: np.ndarray) -> np.ndarray:
+    corners = np.empty(len(signal), np.int64)
+    count = 0
+    for i in range(len(signal)):
+        while count >= 2:
+            a, b = corners[count - 2], corners[count - 1]
+            base = np.float64(signal[a])
+            if (signal[b] - base) * (axis[i] - axis[a]) < (signal[i] - base) * (axis[b] - axis[a]):
+                break
+            count -= 1
+        corners[count] = i
+        count += 1
+    return corners[:count]
