@@ -1,0 +1,1 @@
+"""Tests of every feature at once: linear and mixed models, rank tests and permutations."""
