@@ -1,0 +1,63 @@
+"""Finding out what a table's columns hold from their names."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from msdask.errors import InputError, abbreviate, suggest
+from msdask.readers.layout import column_key
+from msdask.readers.numbers import find_decimal, is_number, parse_number
+from msdask.readers.table import Table
+from msdask.settings.reading import ColumnRole, InputSettings
+
+MASS_NAMES = ("mz", "mass", "moverz", "masstocharge", "centroidmass", "obsmz", "observedmz")
+TIME_NAMES = ("time", "rt", "retentiontime", "rettime", "rtime", "minutes", "min", "seconds")
+_UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
+
+
+def unit_of(name: str) -> str | None:
+    """The unit in a name such as 'Time (min)'."""
+    found = _UNIT.search(name[:100])
+    return found[1] if found else None
+
+
+def mapped_column(table: Table, options: InputSettings, role: ColumnRole) -> int | None:
+    """The column that the user's settings give this role, if they name one."""
+    name = options.columns.get(role)
+    if name is None:
+        return None
+    if (column := table.find(name)) is None:
+        raise InputError(f"it has no column '{name}' ({role}). {suggest(name, table.names)}")
+    return column
+
+
+def named_columns(table: Table, names: Sequence[str]) -> list[int]:
+    """The columns with one of these names, with or without a unit, best name first."""
+    keys = [column_key(_UNIT.sub("", name[:100])) for name in table.names]
+    return sorted(
+        (i for i, key in enumerate(keys) if key in names), key=lambda i: names.index(keys[i])
+    )
+
+
+def names_as_numbers(table: Table, names: Sequence[str]) -> np.ndarray | None:
+    """The names as numbers, or None unless all of them are."""
+    if not names or not all(map(is_number, names)):
+        return None
+    decimal = table.decimal or find_decimal(names, table.delimiter)
+    values = [parse_number(name, decimal) for name in names]
+    if None in values:
+        raise InputError(
+            "the numbers that name its rows or columns mix decimal points and decimal commas."
+        )
+    numbers = np.array(values, dtype=np.float64)
+    return numbers if np.isfinite(numbers).all() else None
+
+
+def check_names(names: Sequence[str], what: str) -> None:
+    if "" in names:
+        raise InputError(f"{what} {names.index('') + 1} has no name.")
+    repeated = [name for name, count in Counter(names).items() if count > 1]
+    if repeated:
+        raise InputError(f"more than one {what} is named {abbreviate(repeated)}.")

@@ -1,0 +1,72 @@
+"""Numbers as people and spreadsheets write them."""
+
+import math
+import re
+from collections.abc import Iterable
+
+from msdask.errors import InputError
+
+MISSING = frozenset(
+    {"", "NA", "N/A", "n/a", "na", "NaN", "nan", "NAN", "-nan", "#N/A", "null", "NULL", "None", "-"}
+)
+
+# Spaces and apostrophes only ever group thousands; points and commas may do either job.
+_SPACED = re.compile(r"[+-]?[0-9]{1,3}(?:[ '’\xa0\u202f\u2009][0-9]{3})+(?:[.,][0-9]*)?")
+_SPACES = re.compile(r"[ '’\xa0\u202f\u2009]")
+_PATTERNS = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{group}][0-9]{{3}})+)(?:[{mark}][0-9]*)?"
+        rf"|[{mark}][0-9]+)(?:[eE][+-]?[0-9]+)?|[+-]?(?i:inf|infinity)",
+        re.ASCII,
+    )
+    for mark, group in (".,", ",.")
+}
+
+
+def plain_number(cell: str, decimal: str) -> str | None:
+    """The number with a decimal point and no grouping, or None if the cell is not a number."""
+    cell = cell.replace("\u2212", "-")
+    if not _PATTERNS[decimal].fullmatch(cell):
+        if not _SPACED.fullmatch(cell):
+            return None
+        cell = _SPACES.sub("", cell)
+        if not _PATTERNS[decimal].fullmatch(cell):
+            return None
+    return cell.replace(",", "") if decimal == "." else cell.replace(".", "").replace(",", ".")
+
+
+def parse_number(cell: str, decimal: str = ".") -> float | None:
+    """The value of a cell: NaN if it marks a missing one, None if it is not a number."""
+    if cell in MISSING:
+        return math.nan
+    plain = plain_number(cell, decimal)
+    return None if plain is None else float(plain)
+
+
+def is_number(cell: str) -> bool:
+    """Whether the cell is a number with either decimal mark."""
+    if cell in MISSING:
+        return False
+    return parse_number(cell, ".") is not None or parse_number(cell, ",") is not None
+
+
+def find_decimal(cells: Iterable[str], delimiter: str) -> str:
+    """The decimal mark, from the first cell that can be read in only one way."""
+    doubtful: dict[str, str] = {}
+    for cell in cells:
+        if "," not in cell and "." not in cell:
+            continue
+        with_point, with_comma = (parse_number(cell, mark) is not None for mark in ".,")
+        if with_point != with_comma:
+            return "." if with_point else ","
+        if with_point:
+            doubtful.setdefault("," if "," in cell else ".", cell)
+    if "," not in doubtful:
+        return "."
+    # Spreadsheets write semicolons because the comma is their decimal mark.
+    if delimiter == ";" and "." not in doubtful:
+        return ","
+    raise InputError(
+        f"the comma in '{doubtful[',']}' may be a decimal mark or separate thousands. "
+        'Set decimal = "," or decimal = "." under [input].'
+    )

@@ -1,0 +1,109 @@
+"""The checks that every format's points pass on their way to becoming a Spectrum."""
+
+from collections import deque
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from msdask.errors import InputError
+from msdask.readers import limits
+from msdask.readers.grid import Spacing, classify_spacing
+from msdask.spectrum import Spectrum, Unreadable
+
+
+@dataclass(frozen=True)
+class _Axis:
+    given: np.ndarray
+    ascending: np.ndarray
+    order: np.ndarray | None
+    repeats: int
+    spacing: Spacing
+
+
+# Spectra with the same axis share one array, which is examined once.
+_recent_axes: deque[_Axis] = deque(maxlen=4)
+
+
+def in_order(mz: np.ndarray, intensity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    axis = _examine(mz)
+    return axis.ascending, intensity if axis.order is None else intensity[axis.order]
+
+
+def _examine(mz: np.ndarray) -> _Axis:
+    for axis in tuple(_recent_axes):
+        if axis.given is mz or np.array_equal(axis.given, mz):
+            return axis
+    with np.errstate(all="ignore"):
+        given = np.array(mz, dtype=np.float64)
+        if not (np.abs(given) < 1e15).all():
+            point = np.flatnonzero(~(np.abs(given) < 1e15))[0] + 1
+            raise InputError(f"point {point} has no valid position on the m/z or time axis.")
+        order = np.argsort(given, kind="stable") if (given[1:] < given[:-1]).any() else None
+        ascending = given if order is None else given[order]
+        ascending.flags.writeable = False
+        distinct = ascending[np.diff(ascending, prepend=-np.inf) > 0]
+        axis = _Axis(
+            given, ascending, order, len(given) - len(distinct), classify_spacing(distinct)
+        )
+    _recent_axes.appendleft(axis)
+    return axis
+
+
+def make_spectrum(
+    mz: np.ndarray,
+    intensity: np.ndarray,
+    *,
+    file: str,
+    name: str,
+    format: str,
+    centroided: bool | None = None,
+    is_trace: bool = False,
+    **details: Any,
+) -> Spectrum | Unreadable:
+    """Sort the points and note what is unusual about them. No value is changed or left out.
+
+    `centroided` is what the file declares. `is_trace` says that the axis is time. Details that are
+    None are left out of the metadata.
+    """
+    try:
+        limits.check_points(len(mz))
+        if len(mz) != len(intensity):
+            raise InputError(f"it has {len(mz):,} positions but {len(intensity):,} intensities.")
+        if not len(mz):
+            raise InputError("it is empty: it has no points.")
+        axis = _examine(mz)
+    except InputError as error:
+        return Unreadable(file, name, str(error))
+    intensity = intensity.astype(intensity.dtype.newbyteorder("="))
+    if axis.order is not None:
+        intensity = intensity[axis.order]
+    missing = len(intensity) - int(np.count_nonzero(np.isfinite(intensity)))
+    if missing == len(intensity):
+        return Unreadable(file, name, "it is empty: all its intensities are missing.")
+    if centroided is None:
+        # Nobody lists peaks of no height, so many zeros mean a profile.
+        centroided = axis.spacing == "irregular" and bool(np.mean(intensity == 0) < 0.1)
+    marks = {
+        "repeated_points": axis.repeats,
+        "missing_points": missing,
+        "zeros_dropped": axis.spacing == "gaps" and not centroided and not is_trace,
+    }
+    metadata = {
+        "file": file,
+        "name": name,
+        "format": format,
+        "centroided": centroided and not is_trace,
+        **{key: value for key, value in marks.items() if value},
+        **{key: value for key, value in details.items() if value is not None},
+    }
+    return Spectrum(axis.ascending, intensity, metadata)
+
+
+def iso_time(text: str | None) -> str | None:
+    """The time in ISO 8601, or None if the text is not one."""
+    try:
+        return datetime.fromisoformat((text or "").strip()).isoformat()
+    except ValueError:
+        return None

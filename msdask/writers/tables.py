@@ -1,0 +1,24 @@
+"""CSV in which users' text stays text when a spreadsheet opens it."""
+
+import re
+from typing import Any
+
+import pandas as pd
+
+_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+_HARMLESS = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|[+-]")
+
+
+def csv_text(table: pd.DataFrame) -> str:
+    """The table without its index. Text that a spreadsheet would evaluate gets a leading '."""
+    safe = table.copy(deep=False)
+    for position, dtype in enumerate(table.dtypes):
+        if not pd.api.types.is_numeric_dtype(dtype):
+            safe.isetitem(position, table.iloc[:, position].map(_as_text))
+    header = [_as_text(str(name)) for name in table.columns]
+    return safe.to_csv(index=False, header=header, lineterminator="\n")
+
+
+def _as_text(cell: Any) -> Any:
+    is_formula = isinstance(cell, str) and _FORMULA.match(cell) and not _HARMLESS.fullmatch(cell)
+    return f"'{cell}" if is_formula else cell
