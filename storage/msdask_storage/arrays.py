@@ -69,7 +69,7 @@ def array_document(
 
 @dataclass(frozen=True, eq=False)
 class StoredArray:
-    """An array in the store. Indexing with slices reads only the chunks they touch."""
+    """An array in the store. Indexing with slices and integers reads only the chunks they touch."""
 
     files: Files
     node: str
@@ -125,18 +125,26 @@ class StoredArray:
         blosc.decompress(payload, chunk)
         return chunk.reshape(self.chunks)
 
-    def __getitem__(self, region: slice | tuple[slice, ...]) -> np.ndarray:
-        slices = region if isinstance(region, tuple) else (region,)
-        slices += (slice(None),) * (self.ndim - len(slices))
-        spans = [range(size)[part] for size, part in zip(self.shape, slices, strict=True)]
-        if any(span.step != 1 for span in spans):
-            raise IndexError("a stored array is read in contiguous slices")
+    def __getitem__(self, region: Any) -> np.ndarray:
+        wanted = region if isinstance(region, tuple) else (region,)
+        wanted += (slice(None),) * (self.ndim - len(wanted))
+        spans = []
+        picks: list[slice | int] = []
+        for size, part in zip(self.shape, wanted, strict=True):
+            span = range(size)[part]
+            if isinstance(span, range):
+                ends = sorted([span[0], span[-1]]) if span else [0, -1]
+                spans.append(range(ends[0], ends[1] + 1))
+                picks.append(slice(None, None, span.step))
+            else:
+                spans.append(range(span, span + 1))
+                picks.append(0)
         values = np.empty([len(span) for span in spans], self.dtype)
         if values.size:
             for pieces in product(*map(_pieces, spans, self.chunks)):
                 index, source, target = (tuple(piece[i] for piece in pieces) for i in range(3))
                 values[(*target, ...)] = self.read_chunk(index)[(*source, ...)]
-        return values
+        return values[(*picks, ...)]
 
     def read(self) -> np.ndarray:
         return self[()]

@@ -111,3 +111,9 @@ def _mirror_block(block: StoredArray, cube: StoredArray, number: int) -> None:
             cube.files.mirror(block.chunk_path([0, replicate, column]), path)
         else:
             cube.files.remove(path)
+
+
+def withdraw_cube(store: Store, name: str) -> None:
+    """Remove a published cube, its metadata first. The next analysis publishes it again."""
+    store.files.remove(f"cubes/{name}/zarr.json")
+    store.files.remove(f"cubes/{name}")

@@ -43,8 +43,12 @@ def digest(*parts: Any) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:24]
 
 
+def is_table(value: Any) -> bool:
+    return type(value).__name__ == "DataFrame"  # By name, so that pandas need not be imported.
+
+
 def _hashable(value: Any) -> Any:
-    if hasattr(value, "columns"):
+    if is_table(value):
         return [[str(name), column.tolist()] for name, column in value.items()]
     if type(value).__name__ == "ndarray" and value.dtype.kind in "biuf":
         return [value.dtype.str, value.shape, hashlib.sha256(value.tobytes()).hexdigest()]

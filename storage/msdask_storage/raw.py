@@ -58,8 +58,8 @@ class Raw:
     def __init__(self, files: Files) -> None:
         self._files = files
 
-    def write(self, spectra: Iterable[Spectrum]) -> Iterator[tuple[dict[str, Any], str, Address]]:
-        """Store the spectra as they stream by; yield each one's metadata, content hash and place.
+    def write(self, spectra: Iterable[Spectrum]) -> Iterator[tuple[str, Address]]:
+        """Store the spectra as they stream by; yield each one's content hash and place.
 
         They belong to the cohort only once a ledger commit names them.
         """
@@ -67,8 +67,8 @@ class Raw:
             hasher = ContentHasher()
             hashes = [(hasher.content(spectrum), hasher.axis(spectrum)) for spectrum in block]
             name = self._write_block(block, hashes)
-            for row, (spectrum, (content, _)) in enumerate(zip(block, hashes, strict=True)):
-                yield spectrum.metadata, content, Address(name, row)
+            for row, (content, _) in enumerate(hashes):
+                yield content, Address(name, row)
 
     def _write_block(self, block: Sequence[Spectrum], hashes: Sequence[tuple[str, str]]) -> str:
         axes: dict[str, tuple[int, Spectrum]] = {}

@@ -13,6 +13,7 @@ from msdask_storage.documents import (
     digest,
     document_path,
     group_document,
+    is_table,
     members_of,
     plain,
     read_document,
@@ -113,7 +114,7 @@ class Results:
         for name, value in values.items():
             if isinstance(value, np.ndarray | Chunked):
                 members[name] = self._save_array(node, name, value)
-            elif hasattr(value, "columns"):
+            elif is_table(value):
                 from msdask_storage.tables import write_table
 
                 for path, document in write_table(self._files, f"{node}/{name}", value).items():

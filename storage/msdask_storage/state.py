@@ -16,7 +16,11 @@ class Entry(NamedTuple):
     name: str
     stamp: str
     """Changes when the file, or the way it is read, does."""
+    of: int = 1
+    """How many measurements the file held."""
     content: str = ""
+    distinctive: bool = True
+    """False for values, such as all zeros, that two measurements can have by chance."""
     block: str = ""
     row: int = 0
     acquired: str = ""

@@ -74,7 +74,7 @@ def build_cube(
 
     The recipe result must hold the cohort's `axis`. `depends_on` lists the settings that
     `processor` and `review` use beyond those frozen in the recipe. The result has `blocks` (keys),
-    `quality` (a row per spectrum: `id`, `status`, `reason`, measures) and `cells` (for each accepted
+    `quality` (a row per spectrum: `id`, `status`, `reason`, measures) and `cells` (per accepted
     spectrum: `id`, `block`, and its `row` and `slot` in that block's `intensity`).
     """
     state = store.ledger.state()

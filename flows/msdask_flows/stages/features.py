@@ -12,7 +12,7 @@ import pandas as pd
 from msdask.features import FeatureMatrix, Scale
 from msdask.settings import Settings
 from msdask_flows.stages.cohort import spectrum_table, typed_columns
-from msdask_storage.results import Chunked
+from msdask_storage.results import Chunked, Result
 from msdask_storage.store import Store
 
 
@@ -34,9 +34,14 @@ def load_features(store: Store, settings: Settings, key: str) -> FeatureMatrix:
     A result made from it is keyed by `key` and by the columns of `rows` that it uses, `sample`
     among them.
     """
-    result = store.results.load(key)
+    return labelled_features(
+        store.results.load(key), spectrum_table(store.ledger.state()), settings
+    )
+
+
+def labelled_features(result: Result, table: pd.DataFrame, settings: Settings) -> FeatureMatrix:
+    """Join a feature result with a `spectrum_table`."""
     positions = pd.Series(np.arange(len(result["ids"])), index=result["ids"])
-    table = spectrum_table(store.ledger.state())
     table = table[table.index.isin(positions.index)]
     rows = typed_columns(table, settings.factors).reset_index(drop=True)
     values = result["values"][positions[table.index].to_numpy()].astype(float, copy=False)

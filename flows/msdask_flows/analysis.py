@@ -1,0 +1,107 @@
+"""Running an analysis, and opening a stored one."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from msdask.errors import InputError, suggest
+from msdask.features import FeatureMatrix
+from msdask.settings import Settings
+from msdask_flows.overview import save_overview
+from msdask_flows.stages.features import labelled_features
+from msdask_flows.workflows import Stage, analysis_stages
+from msdask_storage.results import Result
+from msdask_storage.store import Store
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+T = TypeVar("T")
+
+Step = Callable[[str, Callable[[], Any]], Any]
+"""Runs a named piece of work: directly, or as a Prefect task."""
+
+
+def directly(name: str, work: Callable[[], T]) -> T:
+    return work()
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """A finished analysis, with the labels and settings it had when it ran."""
+
+    store: Store
+    key: str
+
+    @classmethod
+    def latest(cls, store: Store, name: str | None = None) -> "Analysis":
+        analyses = store.ledger.state().analyses
+        if not analyses:
+            raise InputError(f"{store.location} has no results yet. Run `msdask analyze` first.")
+        if name is None:
+            name = max(analyses, key=lambda each: analyses[each]["commit"])
+        if name not in analyses:
+            raise InputError(f"There is no analysis '{name}'. {suggest(name, analyses)}")
+        return cls(store, analyses[name]["key"])
+
+    @cached_property
+    def overview(self) -> Result:
+        """`summary`, `cautions`, `findings`, `methods`, `stages`, and the tables `qc`, `labels`."""
+        return self.store.results.load(self.key)
+
+    @cached_property
+    def results(self) -> dict[str, Result]:
+        """Each stage's result by the stage's name."""
+        return {name: self.store.results.load(key) for name, key in self.overview["stages"].items()}
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        return self.overview["summary"]
+
+    @cached_property
+    def settings(self) -> Settings:
+        return Settings.model_validate(self.summary["settings"])
+
+    @cached_property
+    def features(self) -> FeatureMatrix:
+        labels = self.overview["labels"].set_index("id")
+        return labelled_features(self.results["features"], labels, self.settings)
+
+
+def run_stages(
+    store: Store, settings: Settings, client: "Client", stages: Sequence[Stage], step: Step
+) -> dict[str, str]:
+    """Run the stages in order and return their keys. The caller holds the writer's lock."""
+    keys: dict[str, str] = {}
+    for stage in stages:
+        work = partial(stage.load(), store, settings, client, dict(keys))
+        keys[stage.name] = step(stage.name, work)
+    return keys
+
+
+def analyse(
+    store: Store,
+    settings: Settings,
+    client: "Client",
+    *,
+    name: str | None = None,
+    step: Step = directly,
+) -> Analysis:
+    """Compute what is missing, and record the outcome under `name` (default: the preset's)."""
+    name = name or settings.preset
+    with store.writing():
+        keys = run_stages(store, settings, client, analysis_stages(settings), step)
+        key = save_overview(store, settings, keys)
+        state = store.ledger.state()
+        known = state.analyses.get(name, {})
+        if (known.get("key"), known.get("version")) != (key, state.version):
+            record = {
+                "key": key,
+                "version": state.version,
+                "commit": state.commits + 1,
+                "time": datetime.now(UTC).isoformat(timespec="seconds"),
+            }
+            store.ledger.commit("analyse", after=state, analyses={name: record})
+    return Analysis(store, key)

@@ -1,0 +1,80 @@
+"""The `msdask` command. Commands import what they need when they run, to keep `--help` quick."""
+
+import errno
+import signal
+import sys
+
+import typer
+
+from msdask import __version__
+from msdask.errors import InputError
+from msdask_flows.cli import analysing, keeping
+
+app = typer.Typer(
+    help="Biomarker studies on mass-spectrometry profiles. Try `msdask demo` first.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+for command in (
+    analysing.demo,
+    analysing.run,
+    analysing.ingest,
+    analysing.analyze,
+    keeping.status,
+    keeping.exclude,
+    keeping.restore,
+    keeping.rebuild,
+    keeping.check,
+    keeping.prune,
+):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"msdask {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: bool = typer.Option(
+        False, "--version", callback=_show_version, is_eager=True, help="Show the version."
+    ),
+) -> None:
+    pass
+
+
+def main() -> None:
+    """Exit with 0 when done, 2 when the input is wrong, and 1 for anything else."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app(prog_name="msdask")
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except Exception as error:
+        if not (message := _plain_explanation(error)):
+            raise
+        sys.exit(f"Error: {message}")
+
+
+def _plain_explanation(error: Exception) -> str:
+    """Faults of the surroundings need no traceback."""
+    from concurrent.futures import CancelledError
+
+    from msdask_storage.documents import DamagedStoreError
+    from msdask_storage.ledger import ConcurrentWriteError
+
+    resume = "The store is at its last commit; the same command resumes from there."
+    if isinstance(error, DamagedStoreError | ConcurrentWriteError):
+        return str(error)
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EACCES):
+        return f"{error}. {resume}"
+    if isinstance(error, CancelledError) or type(error).__module__.startswith("distributed"):
+        return f"The Dask cluster failed: {error} {resume}"
+    return ""

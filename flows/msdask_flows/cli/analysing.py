@@ -1,0 +1,115 @@
+"""The commands that ingest and analyse."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from msdask_flows.cli import options as o
+
+
+def run(
+    inputs: o.Inputs,
+    store: o.StorePath,
+    out: o.Out,
+    samples: o.Samples = None,
+    kind: o.Kind = None,
+    batch: o.BatchName = None,
+    formula: o.Formula = None,
+    classify: o.Classify = None,
+    features: o.Features = None,
+    permutations: o.Permutations = None,
+    seed: o.Seed = None,
+    preset: o.Preset = None,
+    where: o.Where = None,
+    config: o.Config = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    no_prefect: o.NoPrefect = False,
+) -> None:
+    """Ingest files, then analyse the cohort.
+
+    \b
+    Example:
+      msdask run plate1 --samples samples.csv --store study.zarr --out results \\
+          --formula "group + sex" --classify group
+    """
+    flags = dict(locals())
+    from msdask_flows.cli.execution import execute
+
+    execute(flags)
+
+
+def ingest(
+    store: o.StorePath,
+    inputs: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[INPUT]...", help="Files, folders or archives; none to relabel."),
+    ] = None,
+    samples: o.Samples = None,
+    kind: o.Kind = None,
+    batch: o.BatchName = None,
+    config: o.Config = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    no_prefect: o.NoPrefect = False,
+) -> None:
+    """Add a batch to the store, or apply a new or corrected sample sheet.
+
+    \b
+    Examples:
+      msdask ingest plate2 --samples plate2/samples.csv --store study.zarr
+      msdask ingest --samples corrected.csv --store study.zarr
+    """
+    flags = {**locals(), "inputs": inputs or []}
+    from msdask_flows.cli.execution import execute
+
+    execute(flags)
+
+
+def analyze(
+    store: o.StorePath,
+    out: o.Out,
+    formula: o.Formula = None,
+    classify: o.Classify = None,
+    features: o.Features = None,
+    permutations: o.Permutations = None,
+    seed: o.Seed = None,
+    preset: o.Preset = None,
+    where: o.Where = None,
+    config: o.Config = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    no_prefect: o.NoPrefect = False,
+) -> None:
+    """Analyse the stored cohort, computing only what is missing.
+
+    \b
+    Example:
+      msdask analyze --store study.zarr --out results --formula "genotype * diet + week"
+    """
+    flags = dict(locals())
+    from msdask_flows.cli.execution import execute
+
+    execute(flags)
+
+
+def demo(
+    folder: Annotated[
+        Path, typer.Argument(metavar="[DIR]", help="Where to put the files, store and results.")
+    ] = Path("msdask-demo"),
+    seed: o.Seed = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    no_prefect: o.NoPrefect = False,
+) -> None:
+    """Simulate a study as instrument files, analyse it, and score the planted markers.
+
+    \b
+    Example:
+      msdask demo my-demo
+    """
+    flags = dict(locals())
+    from msdask_flows.cli.demonstration import demonstrate
+
+    demonstrate(folder, flags)

@@ -1,0 +1,145 @@
+"""What the commands show in the terminal."""
+
+import logging
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rich.console import Console
+from rich.progress import (
+    BarColumn,
+    MofNCompleteColumn,
+    Progress,
+    TaskID,
+    TextColumn,
+    TimeElapsedColumn,
+)
+from rich.table import Table
+
+from msdask_flows.progress import watching
+
+if TYPE_CHECKING:
+    from msdask_flows.study import Outcome
+    from msdask_storage.maintenance import Damage
+    from msdask_storage.store import Store
+
+_LISTED = 10
+
+# Users' names may hold brackets and colons, which must not be read as markup.
+console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+class TerminalProgress(logging.Handler):
+    """A bar for each piece of work, with msdask's log messages above the bars."""
+
+    def __init__(self, bars: Progress) -> None:
+        super().__init__(logging.INFO)
+        self._bars = bars
+        self._tasks: dict[str, TaskID] = {}
+        self._done = 0
+        self.blocks = 0
+
+    def emit(self, record: logging.LogRecord) -> None:
+        style = "yellow" if record.levelno >= logging.WARNING else None
+        self._bars.console.print(record.getMessage(), style=style, soft_wrap=True)
+
+    def advance(self, label: str, done: int, total: int) -> None:
+        self.blocks += done > self._done
+        self._done = done
+        if label not in self._tasks:
+            self._tasks[label] = self._bars.add_task(label, total=total)
+        self._bars.update(self._tasks[label], completed=done, total=total)
+
+    @contextmanager
+    def waiting(self, label: str) -> Iterator[None]:
+        task = self._bars.add_task(label, total=None)
+        yield
+        self._bars.remove_task(task)
+
+
+@contextmanager
+def terminal_progress() -> Iterator[TerminalProgress]:
+    errors = Console(stderr=True, markup=False, highlight=False, emoji=False)
+    columns = TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn()
+    logger = logging.getLogger("msdask")
+    with Progress(*columns, TimeElapsedColumn(), console=errors, refresh_per_second=4) as bars:
+        progress = TerminalProgress(bars)
+        logger.addHandler(progress)
+        logger.setLevel(logging.INFO)
+        logger.propagate = False
+        try:
+            with watching(progress.advance):
+                yield progress
+        finally:
+            logger.removeHandler(progress)
+
+
+def show_outcome(outcome: "Outcome", out: Path | None, blocks: int) -> None:
+    if not outcome.analysis:
+        return
+    summary, overview = outcome.analysis.summary, outcome.analysis.overview
+    spectra = summary["spectra"]
+    extra = "".join(f", {spectra[n]} {n}" for n in ("flagged", "excluded") if spectra[n])
+    console.print(
+        f"\n{spectra['accepted']} accepted, {spectra['rejected']} rejected{extra}; "
+        f"{summary['samples']} samples, {summary['peaks']} peaks.",
+        style="bold",
+    )
+    rejected = overview["qc"].query("status == 'rejected'")
+    _show_rejections(rejected[["source", "reason"]].to_dict("records"), "qc.csv")
+    for finding in overview["findings"]:
+        console.print(finding)
+    for caution in overview["cautions"]:
+        console.print(f"Caution: {caution}", style="yellow")
+    work = f"Computed {blocks} block(s)" if blocks else "Nothing had to be recomputed"
+    console.print(f"{work}. In {out}: {', '.join(outcome.files)}")
+
+
+def _show_rejections(rejections: list[Any], complete_list: str) -> None:
+    for rejection in rejections[:_LISTED]:
+        console.print(f"  rejected {rejection['source']}: {rejection['reason']}")
+    if len(rejections) > _LISTED:
+        console.print(f"  and {len(rejections) - _LISTED} more: see {complete_list}")
+
+
+def show_status(status: Mapping[str, Any]) -> None:
+    spectra = status["spectra"]
+    peaks = "" if status["peaks"] is None else f", {status['peaks']} peaks"
+    console.print(
+        f"{status['store']} ({status['kind'] or 'empty'}): {spectra['accepted']} accepted, "
+        f"{spectra['rejected']} rejected; {status['samples']} samples{peaks}.",
+        style="bold",
+    )
+    if spectra["unchecked"]:
+        console.print(f"{spectra['unchecked']} of them await their quality checks.")
+    batches = Table("Batch", "Ingested", "Accepted", "Rejected", "Notes", box=None)
+    for batch in status["batches"]:
+        notes = "; ".join(filter(None, [batch.get("error"), *batch.get("drift", [])]))
+        counts = str(batch["accepted"]), str(batch["rejected"])
+        batches.add_row(batch["name"], batch.get("time", ""), *counts, notes)
+    console.print(batches, soft_wrap=False)
+    _show_rejections(status["rejections"], "--json")
+    for sample, reason in status["excluded"].items():
+        console.print(f"  excluded {sample}" + (f": {reason}" if reason else ""))
+    for name, analysis in status["analyses"].items():
+        verdict = "current" if analysis["current"] else "outdated"
+        console.print(
+            f"Analysis '{name}' of {analysis['time']} is {verdict}: {', '.join(analysis['stages'])}",
+            style=None if analysis["current"] else "yellow",
+        )
+    if not status["analyses"]:
+        console.print("No analysis yet.")
+
+
+def show_damage(store: "Store", damage: "Damage", *, repaired: bool) -> None:
+    entries = store.ledger.state().entries
+    for entry_id, cause in damage.spectra.items():
+        console.print(f"Damaged spectrum {entries[entry_id].source}: {cause}")
+    for cause in [*damage.results.values(), *damage.cubes.values()]:
+        console.print(cause)
+    if not damage:
+        console.print("The store is sound.")
+    elif repaired:
+        again = "Ingest the damaged spectra's files again, then run" if damage.spectra else "Run"
+        console.print(f"The damage is removed. {again} `msdask analyze`.")

@@ -1,0 +1,73 @@
+"""From a command's flags to a finished job."""
+
+from collections.abc import Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from msdask.errors import InputError
+from msdask.settings import Settings
+from msdask.settings.loading import load_settings
+from msdask_flows.cli.display import show_outcome, terminal_progress
+from msdask_flows.cli.options import overrides
+from msdask_flows.orchestration.server import prefect_server
+from msdask_flows.workflows import analysis_stages
+from msdask_storage.store import Store
+
+if TYPE_CHECKING:
+    from msdask_flows.study import Job, Outcome
+
+
+def settings_for(flags: Mapping[str, Any]) -> Settings:
+    store = Store(flags["store"])
+    kind = store.ledger.state().kind if store.exists() else None
+    return load_settings(flags.get("config"), overrides(dict(flags)), kind=kind)
+
+
+def execute(flags: Mapping[str, Any]) -> "Outcome":
+    settings = settings_for(flags)
+    analysis_stages(settings)  # Refuses a preset that does not fit, before anything starts.
+    with ExitStack() as stack:
+        # The server starts first and is waited for last, since it is the slowest.
+        server = None if flags["no_prefect"] else stack.enter_context(prefect_server())
+        job = _job(flags, settings)
+        from msdask_flows.cluster import dask_client
+
+        progress = stack.enter_context(terminal_progress())
+        with progress.waiting("Starting workers"):
+            client = stack.enter_context(dask_client(settings.cluster))
+        if flags["no_prefect"]:
+            from msdask_flows.study import run_job
+
+            outcome = run_job(job, client)
+        else:
+            with progress.waiting("Starting Prefect (--no-prefect skips this)"):
+                from msdask_flows.orchestration.study_flow import run_job_as_flow
+
+                if server:
+                    server.wait_until_ready()
+            outcome = run_job_as_flow(job, client)
+    show_outcome(outcome, job.out, progress.blocks)
+    return outcome
+
+
+def _job(flags: Mapping[str, Any], settings: Settings) -> "Job":
+    from msdask_flows.ingest.batch import gather_batch
+    from msdask_flows.outputs import prepare_folder
+    from msdask_flows.study import Job
+
+    batch, out = None, flags.get("out")
+    if "inputs" in flags:
+        batch = gather_batch(
+            flags["inputs"],
+            flags.get("samples"),
+            settings,
+            name=flags.get("batch"),
+            ignore=[Path(flags["store"])],
+        )
+    if out and Path(flags["store"]).resolve() in (out.resolve(), *out.resolve().parents):
+        raise InputError(f"--out {out} lies inside the store. Choose a folder of its own.")
+    store = Store.open(flags["store"], create=bool(batch and batch.files))
+    if out:
+        prepare_folder(out)
+    return Job(store, settings, batch, out)

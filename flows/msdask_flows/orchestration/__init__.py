@@ -1,0 +1,1 @@
+"""Everything that touches Prefect. Workers never import it."""

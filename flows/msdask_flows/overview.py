@@ -1,0 +1,141 @@
+"""An analysis's closing result: the fate of every spectrum, the summary, and what to be wary of."""
+
+import platform
+from collections.abc import Mapping
+from importlib.metadata import version
+from typing import Any
+
+import pandas as pd
+
+from msdask import __version__
+from msdask.errors import abbreviate
+from msdask.settings import Settings
+from msdask_flows.stages.cohort import (
+    IDENTITY_COLUMNS,
+    selected_spectra,
+    spectrum_table,
+    typed_columns,
+)
+from msdask_storage.results import Result
+from msdask_storage.state import State
+from msdask_storage.store import Store
+
+_LIBRARIES = ("numpy", "scipy", "pandas", "numba", "scikit-learn", "dask", "zarr", "prefect")
+_SEVERITY = {"accepted": 0, "flagged": 1, "excluded": 2, "rejected": 3, "replaced": 4}
+_USED = ["accepted", "flagged"]
+
+
+def save_overview(store: Store, settings: Settings, keys: Mapping[str, str]) -> str:
+    state = store.ledger.state()
+    recorded = settings.model_dump(mode="json", exclude={"cluster", "service"})
+    key = store.results.key("overview", keys, recorded, state.version)
+    if store.results.has(key):
+        return key
+    results = [store.results.load(each) for each in keys.values()]
+    labels = spectrum_table(state, state.entries.values())
+    qc = _quality_table(state, labels, selected_spectra(store, settings).index, results)
+    features = store.results.load(keys["features"])
+    used = labels[labels.index.isin(features["ids"])]
+    typed = typed_columns(used, settings.factors).drop(columns=list(IDENTITY_COLUMNS))
+    counts = qc["status"].value_counts()
+    summary: dict[str, Any] = {
+        "spectra": {
+            "accepted": counts.reindex(_USED).sum().astype(int),
+            **{status: counts.get(status, 0) for status in ("rejected", "flagged", "excluded")},
+        },
+        "samples": used["sample"].nunique(),
+        "peaks": len(features["features"]),
+        "columns": {
+            name: "covariate" if column.dtype == float else "factor"
+            for name, column in typed.items()
+        },
+    }
+    for result in results:
+        _merge(summary, result.get("summary", {}))
+    libraries = {name: version(name) for name in _LIBRARIES}
+    versions = {"msdask": __version__, "python": platform.python_version(), **libraries}
+    sentences = {
+        name: list(dict.fromkeys(line for result in results for line in result.get(name, [])))
+        for name in ("cautions", "findings", "methods")
+    }
+    sentences["cautions"] += _cohort_cautions(state, qc, results[0])
+    rejected = qc[qc["status"] == "rejected"]
+    summary |= {name: sentences[name] for name in ("findings", "cautions")}
+    overview = {
+        "stages": keys,
+        "summary": {**summary, "seed": settings.seed, "settings": recorded, "versions": versions},
+        "qc": qc.reset_index(),
+        "labels": labels[qc["status"] != "replaced"].reset_index(),
+        "rejected": rejected["reason"].to_dict(),
+        "entries": len(state.entries),
+        **sentences,
+    }
+    return store.results.save(key, overview, parts=keys.values())
+
+
+def _merge(summary: dict[str, Any], more: Mapping[str, Any]) -> None:
+    for name, value in more.items():
+        if isinstance(value, Mapping) and isinstance(summary.get(name), dict):
+            summary[name] = {**summary[name], **value}
+        elif name not in ("peaks", "samples") or isinstance(value, int):
+            summary[name] = value
+
+
+def _quality_table(
+    state: State, labels: pd.DataFrame, selected: pd.Index, results: list[Result]
+) -> pd.DataFrame:
+    """A row per spectrum ever offered, with the worst verdict that any stage gave it."""
+    verdicts = dict.fromkeys(labels.index.tolist(), ("accepted", ""))
+
+    def judge(entry_id: str, status: str, reason: str) -> None:
+        before, earlier = verdicts[entry_id]
+        if _SEVERITY[status] > _SEVERITY[before]:
+            verdicts[entry_id] = (status, reason)
+        elif status == before and reason not in earlier:
+            verdicts[entry_id] = (status, "; ".join(filter(None, [earlier, reason])))
+
+    for entry_id in labels.index.difference(selected).tolist():
+        sample = state.labels[entry_id].sample
+        if problem := state.problem(state.entries[entry_id]):
+            judge(entry_id, "replaced" if entry_id in state.replaced else "rejected", problem)
+        elif sample in state.excluded:
+            judge(entry_id, "excluded", state.excluded[sample] or "the sample is excluded")
+        else:
+            judge(entry_id, "excluded", "does not match the filter")
+    measures = {}
+    for result in results:
+        if "quality" in result:
+            table = result["quality"].set_index("id")
+            for verdict in table[["status", "reason"]].fillna("").itertuples():
+                judge(*verdict)
+            measures |= dict(table.drop(columns=["status", "reason"]).items())
+    qc = labels[["source", "sample", "replicate"]].copy()
+    qc[["status", "reason"]] = list(verdicts.values())
+    qc[["batch", "acquired"]] = labels[["batch", "acquired"]]
+    return qc.assign(**{name: column for name, column in measures.items() if name not in qc})
+
+
+def _cohort_cautions(state: State, qc: pd.DataFrame, first: Result) -> list[str]:
+    cautions = []
+    used = qc[qc["status"].isin(_USED)]
+    rejected = qc[qc["status"] == "rejected"]
+    if lost := sorted(set(rejected["sample"]) - set(used["sample"]) - set(state.excluded)):
+        cautions.append(f"No spectrum is left of {len(lost)} sample(s): {abbreviate(lost)}.")
+    copies = rejected.loc[rejected["reason"].str.startswith("duplicate"), "source"]
+    if len(copies):
+        cautions.append(
+            f"{len(copies)} spectra have exactly the values of another and count only under its "
+            f"name. Check for a mix-up: {abbreviate(copies)}."
+        )
+    unlabelled = used.loc[[not state.labels[each].from_sheet for each in used.index], "source"]
+    if 0 < len(unlabelled) < len(used):
+        cautions.append(
+            f"{len(unlabelled)} spectra have no row in a sample sheet: {abbreviate(unlabelled)}."
+        )
+    learnt_from = first.get("learnt_from", 0)
+    if 0 < 4 * learnt_from < min(len(used), first.get("could_use", 0)):
+        cautions.append(
+            f"The axis and reference were learnt from only {learnt_from} spectra, and the cohort "
+            f"now has {len(used)}. `msdask rebuild` learns them again."
+        )
+    return cautions
