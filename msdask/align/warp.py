@@ -56,6 +56,13 @@ def resample(
     return _interpolate(_read_only(axis), as_signal(intensity), _read_only(onto), knots, shifts)
 
 
+def finite_span(row: np.ndarray) -> slice:
+    """The part of a resampled row between the NaN at its ends."""
+    known = row == row
+    first = int(known.argmax())
+    return slice(first, first + int(np.count_nonzero(known)))
+
+
 def _read_only(values: np.ndarray) -> np.ndarray:
     """Numba would compile once for writable arrays and once more for shared, read-only ones."""
     view = np.ascontiguousarray(values, dtype=np.float64).view()

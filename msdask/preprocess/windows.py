@@ -17,6 +17,10 @@ class Windows(NamedTuple):
     def times(self, factor: float) -> "Windows":
         return Windows(self.edges, self.sizes * factor)
 
+    def between(self, start: int, stop: int) -> "Windows":
+        """The windows of the slice `start:stop` of the profile."""
+        return Windows(np.clip(self.edges, start, stop) - start, self.sizes)
+
     def at(self, points: np.ndarray) -> np.ndarray:
         """The size at each of the given points."""
         return self.sizes[np.searchsorted(self.edges[1:-1], points, side="right")]

@@ -1,0 +1,171 @@
+"""From the cube to the peak matrix: survey all spectra, settle the peak list, measure it."""
+
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from distributed import Client
+
+from msdask.errors import InputError
+from msdask.peaks.quantify import Measure, peak_bounds, quantify
+from msdask.peaks.variance import choose_pseudo_count, second_log, variance_trend
+from msdask.preprocess.normalisation import area_weights
+from msdask.preprocess.windows import Windows
+from msdask.settings import Settings
+from msdask.settings.profiles import PeakSettings, PreprocessSettings
+from msdask_flows.stages.cube_reading import CubeSlice, cube_slices
+from msdask_flows.stages.features import feature_result
+from msdask_flows.stages.runtime import Upstream, compute_missing, map_blocks
+from msdask_storage.results import Result
+from msdask_storage.store import Store
+
+_SLICES_PER_BLOCK = 4  # a slice of the cube is far less than a second of this stage's work
+
+
+def quantify_peaks(store: Store, settings: Settings, client: Client, upstream: Upstream) -> str:
+    options, cube = settings.peaks, store.results.load(upstream["cube"])
+    slices = cube_slices(store, settings, cube.key)
+    order = {block: number for number, block in enumerate(cube["blocks"])}
+    groups: dict[int, list[CubeSlice]] = {}
+    for part in sorted(slices, key=lambda part: order[part.block]):
+        groups.setdefault(order[part.block] // _SLICES_PER_BLOCK, []).append(part)
+    surveys = {
+        store.results.key("survey", [(p.block, p.ids) for p in parts], options.rare_snr): parts
+        for parts in groups.values()
+    }
+    key = store.results.key("features", list(surveys), options)
+    if store.results.has(key):
+        return key
+
+    recipe = cube["recipe"]
+    work: dict[str, tuple[Any, ...]] = {
+        block: (recipe, parts, settings.preprocess, options.rare_snr)
+        for block, parts in surveys.items()
+    }
+    compute_missing(store, client, _survey_block, work, label="Finding peaks")
+    listed = store.results.key("peak_list", list(surveys), options)
+    work = {listed: (recipe, list(surveys), options)}
+    compute_missing(store, client, _list_peaks, work, label="Listing peaks")
+    peaks = store.results.load(listed)
+
+    ids = [each for parts in groups.values() for part in parts for each in part.ids]
+    blocks = [(store, recipe, listed, parts, options.measure) for parts in groups.values()]
+    measured = dict(map_blocks(client, _measure_block, blocks, label="Measuring peaks"))
+    values = np.concatenate([measured.pop(number) for number in range(len(blocks))])
+    quality = cube["quality"]
+    result = _result(values, ids, peaks, quality[quality["id"].isin(ids)], settings)
+    return store.results.save(key, result, parts=[listed, *surveys])
+
+
+def _widths(recipe: Result) -> Windows:
+    return Windows(recipe["width_edges"], recipe["width_points"])
+
+
+def _survey_block(
+    store: Store, recipe: str, parts: list[CubeSlice], preprocess: PreprocessSettings, snr: float
+) -> dict[str, Any]:
+    from msdask.peaks.cohort import Survey, survey
+    from msdask.profiles.cleaning import level_rows
+
+    widths = _widths(store.results.load(recipe))
+    rows = (level_rows(part.read(store), widths, preprocess) for part in parts)
+    return reduce(Survey.plus, (survey(each, widths=widths, snr=snr) for each in rows))._asdict()
+
+
+def _list_peaks(
+    store: Store, recipe: str, surveys: list[str], options: PeakSettings
+) -> dict[str, Any]:
+    from msdask.align.warp import finite_span
+    from msdask.peaks.cohort import Survey, cohort_peaks
+    from msdask.profiles.cleaning import position_of
+    from msdask.profiles.description import describe_peaks
+
+    stored = store.results.load(recipe)
+    axis, widths = stored["axis"], _widths(stored)
+    cohort = reduce(Survey.plus, (Survey(**store.results.load(key)) for key in surveys))
+    shared = axis[np.isfinite(cohort.total)]
+    if len(shared) < 32:
+        raise InputError("The accepted spectra share no m/z range. Raise quality.min_coverage.")
+    peaks, sightings = cohort_peaks(cohort, widths=widths, options=options)
+    if not len(peaks.apex):
+        raise InputError(
+            f"The mean spectrum has no peak with a signal-to-noise ratio of {options.snr:g}. "
+            "Lower peaks.snr, or check preprocess.min_mz and preprocess.max_mz."
+        )
+    width = widths.at(peaks.apex)
+    start, stop = peak_bounds(peaks.apex, width, finite_span(cohort.total), measure=options.measure)
+    features = {
+        "mz": position_of(axis, peaks.centre),
+        "width": width * np.gradient(axis)[peaks.apex],
+        "snr": peaks.snr,
+        "spectra": sightings,
+    }
+    rare = int(np.isnan(peaks.snr).sum())
+    cautions = []
+    if len(shared) < 0.98 * len(axis):
+        cautions.append(
+            f"Peaks were sought only between m/z {shared[0]:.0f} and {shared[-1]:.0f}, because "
+            "some accepted spectra reach no further. Raising quality.min_coverage rejects those."
+        )
+    return {
+        "features": pd.DataFrame(features),
+        "start": start,
+        "stop": stop,
+        "mean_spectrum": (cohort.total / cohort.spectra).astype(np.float32),
+        "methods": describe_peaks(options, common=len(start) - rare, rare=rare),
+        "cautions": cautions,
+    }
+
+
+def _measure_block(
+    store: Store, recipe: str, listed: str, parts: list[CubeSlice], measure: Measure
+) -> np.ndarray:
+    peaks, weights = store.results.load(listed), area_weights(store.results.load(recipe)["axis"])
+    bounds = peaks["start"], peaks["stop"]
+    return np.concatenate(
+        [quantify(p.read(store), weights, *bounds, measure=measure) for p in parts]
+    )
+
+
+def _result(
+    values: np.ndarray, ids: list[str], peaks: Result, quality: pd.DataFrame, settings: Settings
+) -> dict[str, Any]:
+    options, methods = settings.peaks, list(peaks["methods"])
+    moments = pd.DataFrame({"mz": peaks["features"]["mz"]})
+    variance = {"trend_before": _add_moments(moments, values, "before")}
+    if options.log:
+        count = variance["pseudo_count"] = options.pseudo_count or choose_pseudo_count(values)
+        values = second_log(values, count)
+        variance["trend_after"] = _add_moments(moments, values, "after")
+        methods.append(
+            f"Taking log2(1 + {options.measure} / {count:.3g}) changed the rank correlation of "
+            f"the peaks' variance with their mean from {variance['trend_before']:.2f} to "
+            f"{variance['trend_after']:.2f}."
+        )
+    errors = quality.reindex(columns=["mass_error_before_ppm", "mass_error_after_ppm"])
+    before, after = errors.astype(float).median().round(1).tolist()
+    cautions = list(peaks["cautions"])
+    unaligned = int(quality["reason"].str.startswith("not aligned").sum())
+    if unaligned:
+        cautions.append(
+            f"{unaligned} of {len(ids)} spectra share too few peaks with the landmarks and are "
+            "used unaligned. If they are of a new kind, a rebuild learns landmarks for them too."
+        )
+    if settings.align.method != "none" and np.isfinite(before):
+        methods.insert(0, f"Alignment took the median mass error from {before:g} to {after:g} ppm.")
+    return {
+        **feature_result(values, ids, peaks["features"], scale="log" if options.log else "linear"),
+        "mean_spectrum": peaks["mean_spectrum"],
+        "variance": moments,
+        "summary": {"mass_error_ppm": {"before": before, "after": after}, "variance": variance},
+        "methods": methods,
+        "cautions": cautions,
+        "exports": ["variance"] if options.log else [],
+    }
+
+
+def _add_moments(moments: pd.DataFrame, values: np.ndarray, when: str) -> float:
+    moments[f"mean_{when}"] = values.mean(axis=0, dtype=float)
+    moments[f"variance_{when}"] = values.var(axis=0, dtype=float)
+    return variance_trend(values)

@@ -1,0 +1,100 @@
+"""Fitting a correction of the mass axis to pairs of a peak and its landmark."""
+
+import numpy as np
+
+from msdask.align.reference import Reference
+from msdask.align.warp import Warp, monotone_warp
+from msdask.settings.profiles import AlignMethod
+
+_CURVE = np.linspace(-1, 1, 25)
+_CURVE_BASIS = np.vander(_CURVE, 3)
+_LEAST_SCATTER = 0.04  # peak widths; a few pairs can agree better than that by luck
+_MOST_UNCERTAINTY = 0.25  # peak widths, at the outermost landmarks
+_PAIRS_PER_KNOT = 3
+_MOST_KNOTS = 16
+
+
+def fit_robustly(
+    found: np.ndarray, wanted: np.ndarray, reference: Reference, *, method: AlignMethod
+) -> Warp:
+    """The warp that takes `found` to `wanted`, refitted with Tukey's weights against outliers."""
+    width = reference.width_at(found)
+    warp = fit_warp(found, wanted, reference, method=method)
+    if method in ("shift", "index_shift"):
+        return warp
+    for _ in range(2):
+        misfit = np.abs(warp(found) - wanted) / width
+        limit = 4.685 * max(1.4826 * np.sort(misfit)[len(misfit) // 2], _LEAST_SCATTER / 2)
+        weights = np.maximum(1 - (misfit / limit) ** 2, 0) ** 2
+        kept = weights > 0
+        warp = fit_warp(found[kept], wanted[kept], reference, method=method, weights=weights[kept])
+    return warp
+
+
+def fit_warp(
+    found: np.ndarray,
+    wanted: np.ndarray,
+    reference: Reference,
+    *,
+    method: AlignMethod,
+    weights: np.ndarray | float = 1.0,
+) -> Warp:
+    """One weighted least-squares fit; `found` ascends, and errors count in peak widths."""
+    shift, ends = wanted - found, reference.knots[[0, -1]]
+    if method == "shift":
+        return Warp(ends, ends + np.median(shift))
+    if method == "index_shift":
+        points = np.mean(shift / reference.spacing_at(found))
+        return monotone_warp(reference.knots, reference.knots + points * reference.spacings)
+    precision = weights / reference.width_at(found) ** 2
+    for degree in (1,) if method == "linear" else (2, 1):
+        warp = _polynomial(found, shift, precision, reference, degree)
+        if warp is not None:
+            break
+    else:
+        # Few pairs, or all in one corner of the axis, tell no more than one error in ppm.
+        warp = monotone_warp(
+            ends, ends * (1 + (precision * found) @ shift / (precision @ found**2))
+        )
+    return _bend(warp, found, wanted) if method == "piecewise" else warp
+
+
+def _polynomial(
+    found: np.ndarray, shift: np.ndarray, precision: np.ndarray, reference: Reference, degree: int
+) -> Warp | None:
+    """None if the pairs leave the curve uncertain at the outermost landmarks."""
+    spare = len(found) - degree - 1
+    if spare < 2 * degree - 1:
+        return None
+    first, last = reference.landmarks[0], reference.landmarks[-1]
+    middle, half = (first + last) / 2, (last - first) / 2
+    basis = np.vander((found - middle) / half, degree + 1)
+    weighted = basis.T * precision
+    try:
+        covariance = np.linalg.inv(weighted @ basis)
+    except np.linalg.LinAlgError:
+        return None
+    coefficients = covariance @ (weighted @ shift)
+    variance = max(precision @ (shift - basis @ coefficients) ** 2 / spare, _LEAST_SCATTER**2)
+    knots, curve = middle + half * _CURVE, _CURVE_BASIS[:, 2 - degree :]
+    uncertainty = variance * ((curve @ covariance) * curve).sum(axis=1)
+    allowed = (_MOST_UNCERTAINTY * reference.width_at(knots)) ** 2
+    if not ((uncertainty > 0) & (uncertainty <= allowed)).all():
+        return None
+    # Beyond the landmarks a parabola would run away, so the curve goes on along its chord.
+    shifts, slope = curve @ coefficients, coefficients[-2] / half
+    span = reference.knots[-1] - reference.knots[0]
+    knots = np.concatenate([[first - span], knots, [last + span]])
+    shifts = np.concatenate([[shifts[0] - slope * span], shifts, [shifts[-1] + slope * span]])
+    return monotone_warp(knots, knots + shifts)
+
+
+def _bend(warp: Warp, found: np.ndarray, wanted: np.ndarray) -> Warp:
+    """Add straight pieces through the medians of what `warp` leaves in groups of neighbours."""
+    count = min(len(found) // _PAIRS_PER_KNOT, _MOST_KNOTS)
+    if count < 2:
+        return warp
+    groups = np.array_split(np.column_stack([found, wanted - warp(found)]), count)
+    centres, left_over = np.array([np.median(group, axis=0) for group in groups]).T
+    knots = np.unique(np.concatenate([warp.source, centres]).round(6))
+    return monotone_warp(knots, warp(knots) + np.interp(knots, centres, left_over))

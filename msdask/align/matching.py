@@ -1,0 +1,116 @@
+"""Deciding which peak of a spectrum is which landmark, and whether that is more than chance."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from msdask.align.fitting import fit_warp
+from msdask.align.reference import Reference
+from msdask.settings.profiles import AlignMethod
+
+CLOSE = 0.3
+"""A peak matches a landmark within this many peak widths, once the axis is corrected."""
+
+_BIN = 0.25  # peak widths
+_MOST_TILTS = 32
+_CROWD = 20  # peak widths on either side over which the density of landmarks is taken
+_BY_CHANCE = 1e-3
+_FAR = 0.1  # of the mass
+
+
+class Pairs(NamedTuple):
+    """Peaks and the landmarks they were matched to, ascending."""
+
+    found: np.ndarray
+    wanted: np.ndarray
+
+
+def match_landmarks(
+    peaks: np.ndarray, reference: Reference, *, bends: bool = False
+) -> Pairs | None:
+    """Pair ascending peak masses with landmarks; None if chance explains as many pairs.
+
+    The nearest landmark is often the wrong one, so all pairs within reach vote for an offset and a
+    tilt. The winners are then fitted and matched again. `bends` lets that fit be piecewise.
+    """
+    found, wanted = _candidates(peaks, reference.landmarks, reference.max_shift_at(peaks))
+    if not len(found):
+        return None
+    width = reference.width_at(found)
+    chosen, tries = _vote(found, (wanted - found) / width)
+    method: AlignMethod = "piecewise" if bends else "quadratic"
+    for _ in range(8):
+        warp = fit_warp(found[chosen], wanted[chosen], reference, method=method)
+        close = np.abs(warp(found) - wanted) < CLOSE * width
+        if not close.any() or (close == chosen).all():
+            break
+        chosen = close
+    count, landmarks = int(chosen.sum()), len(reference.landmarks)
+    if count < min(3, (landmarks + 1) // 2):
+        return None
+    vouched_for = reference.given and 2 * count >= landmarks
+    if not vouched_for and tries * _chance(count, peaks, reference) > _BY_CHANCE:
+        return None
+    return Pairs(found[chosen], wanted[chosen])
+
+
+def gross_error_ppm(peaks: np.ndarray, reference: Reference) -> float | None:
+    """The mass error of a spectrum that shows the landmarks' pattern, but up to 10% away.
+
+    This tells a miscalibrated spectrum of a known kind from a good spectrum of a new kind.
+    """
+    found, wanted = _candidates(peaks, reference.landmarks, _FAR * peaks)
+    if not len(found):
+        return None
+    best, error = 0, 0.0
+    for power in (1, 0.5, 0):  # a wrong scale, a wrong time zero, a wrong offset
+        shift = (wanted - found) / found**power
+        slack = CLOSE * reference.width_at(found) / found**power
+        begun = np.searchsorted(np.sort(shift - slack), shift)
+        votes = begun - np.searchsorted(np.sort(shift + slack), shift)
+        if votes.max() > best:
+            winner = votes.argmax()
+            best, error = int(votes[winner]), -shift[winner] * np.median(peaks) ** (power - 1)
+    enough = best >= max(5, min(len(peaks), len(reference.landmarks)) / 3)
+    # Rejecting a spectrum takes stronger evidence than aligning one.
+    convincing = 3 * len(found) * _chance(best - 1, peaks, reference) < _BY_CHANCE**2
+    return 1e6 * float(error) if enough and convincing else None
+
+
+def _candidates(peaks: np.ndarray, landmarks: np.ndarray, reach: np.ndarray) -> Pairs:
+    first = np.searchsorted(landmarks, peaks - reach)
+    counts = np.searchsorted(landmarks, peaks + reach) - first
+    which = np.arange(counts.sum()) + np.repeat(first - (np.cumsum(counts) - counts), counts)
+    return Pairs(np.repeat(peaks, counts), landmarks[which])
+
+
+def _vote(found: np.ndarray, error: np.ndarray) -> tuple[np.ndarray, float]:
+    """The pairs on the best straight line of errors, and how many smaller corrections there are."""
+    position = np.log1p(found - found[0] + max(found[0], 0))
+    position = (2 * position - position[0] - position[-1]) / max(position[-1] - position[0], 1e-9)
+    reach = math.ceil(np.abs(error).max() / _BIN) + 1
+    steps = min(reach, _MOST_TILTS)
+    tilts = np.arange(-steps, steps + 1)[:, None]
+    zero = reach + steps + 1
+    bins = (error / _BIN + zero - tilts * position).astype(np.intp)
+    cells = bins + 2 * zero * (tilts + steps)
+    votes = np.bincount(cells.ravel(), minlength=2 * zero * len(tilts)).reshape(len(tilts), -1)
+    tries = (1 + 2 * np.abs(tilts)) * (1 + 2 * np.abs(np.arange(1, 2 * zero) - zero))
+    votes = votes[:, :-1] + votes[:, 1:]
+    # A correction twenty times as far-fetched must win one more pair.
+    score = np.where(votes > 0, votes - np.log(tries) / 3, -np.inf)
+    tilt, offset = divmod(int(score.argmax()), score.shape[1])
+    return (bins[tilt] == offset) | (bins[tilt] == offset + 1), float(tries[tilt, offset])
+
+
+def _chance(count: int, peaks: np.ndarray, reference: Reference) -> float:
+    """The probability that unrelated peaks match `count` landmarks or more."""
+    landmarks, around = reference.landmarks, _CROWD * reference.width_at(peaks)
+    near = np.searchsorted(landmarks, peaks + around) - np.searchsorted(landmarks, peaks - around)
+    expected = max(int(near.sum()), 1) * CLOSE / _CROWD
+    if count <= expected:
+        return 1.0
+    # The Poisson tail, bounded by a geometric series.
+    term = math.exp(count * math.log(expected) - expected - math.lgamma(count + 1))
+    return term / (1 - expected / (count + 1))

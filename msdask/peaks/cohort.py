@@ -1,0 +1,114 @@
+"""The cohort's peaks: those of its mean spectrum, and those that only a few spectra have."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import pdtrc
+
+from msdask.align.landmarks import distance_to
+from msdask.align.warp import finite_span
+from msdask.peaks.maxima import Peaks, local_maxima, pick_peaks
+from msdask.peaks.wavelets import pick_ridges
+from msdask.preprocess.noise import Noise, local_noise
+from msdask.preprocess.windows import Windows
+from msdask.settings.profiles import PeakSettings
+
+_NOISE_POINTS = 256
+_MOST_AVERAGED = 16  # beyond this, peaks would pass that lie far below any one spectrum's noise
+_SAME = 0.4  # peak widths on either side within which sightings are of one peak
+_APART = 0.9  # peak widths that a rare peak keeps from any other
+_FALSE_PEAKS = 0.05  # expected in the whole spectrum, from sightings that meet by chance
+
+
+class Survey(NamedTuple):
+    """Sums over spectra on one axis. Surveys of blocks add up to that of the cohort."""
+
+    spectra: int
+    total: np.ndarray
+    """NaN where some spectrum does not reach."""
+    sightings: np.ndarray
+    """How many spectra have a clear peak at each point."""
+    variance: np.ndarray
+    """The summed variance of the noise, at evenly spaced points."""
+
+    def plus(self, other: "Survey") -> "Survey":
+        return Survey(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))
+
+
+def survey(rows: np.ndarray, *, widths: Windows, snr: float) -> Survey:
+    """Survey processed spectra; a peak is clear from a signal to noise of `snr`."""
+    length = rows.shape[1]
+    sightings, variance = np.zeros(length, np.int32), np.zeros(_NOISE_POINTS)
+    grid = np.linspace(0, length, _NOISE_POINTS)
+    for row in rows:
+        span = finite_span(row)
+        own = widths.between(span.start, span.stop)
+        noise = local_noise(row[span], width=own)
+        sightings[span.start + pick_peaks(row[span], width=own, snr=snr, noise=noise).apex] += 1
+        variance += noise.spread_at(grid - span.start) ** 2
+    return Survey(len(rows), rows.sum(axis=0, dtype=float), sightings, variance)
+
+
+def cohort_peaks(
+    cohort: Survey, *, widths: Windows, options: PeakSettings
+) -> tuple[Peaks, np.ndarray]:
+    """The peaks where all spectra reach, and how many spectra show each. No label plays a part.
+
+    A peak that is taken for its sightings alone has NaN for its signal to noise.
+    """
+    span = finite_span(cohort.total)
+    mean, widths = cohort.total[span] / cohort.spectra, widths.between(span.start, span.stop)
+    if options.method == "cwt":
+        peaks = pick_ridges(mean, width=widths, snr=options.snr)
+    else:
+        noise = _noise_of_mean(local_noise(mean, width=widths), cohort, span.start)
+        peaks = pick_peaks(mean, width=widths, snr=options.snr, noise=noise)
+    width = widths.at(np.arange(len(mean)))
+    reach = np.maximum(np.rint(_SAME * width), 1).astype(np.intp)
+    support = _window_sums(cohort.sightings[span], reach)
+    if options.rare_spectra:
+        points = np.arange(len(mean), dtype=float)
+        candidates = local_maxima(support, half_window=widths.times(_APART), above=0)
+        centres = _window_sums(cohort.sightings[span] * points, reach)[candidates]
+        centres /= support[candidates]
+        elsewhere = distance_to(peaks.centre, points) > _APART * width
+        least = max(options.rare_spectra, _beyond_chance(support[elsewhere], np.sum(1 / width)))
+        apart = distance_to(peaks.centre, centres) > _APART * width[candidates]
+        peaks = _with_rare(peaks, centres[apart & (support[candidates] >= least)])
+    placed = Peaks(peaks.apex + span.start, peaks.centre + span.start, peaks.snr)
+    return placed, support[peaks.apex].astype(np.int64)
+
+
+def _noise_of_mean(measured: Noise, cohort: Survey, start: int) -> Noise:
+    """In a crowded mean spectrum the MAD measures small peaks, so the spectra's noise caps it."""
+    grid = np.linspace(0, len(cohort.total), _NOISE_POINTS)
+    single = np.interp(measured.centres + start, grid, cohort.variance / cohort.spectra)
+    expected = np.sqrt(single / min(cohort.spectra, _MOST_AVERAGED))
+    return measured._replace(spread=np.minimum(measured.spread, expected))
+
+
+def _with_rare(peaks: Peaks, rare: np.ndarray) -> Peaks:
+    centre = np.append(peaks.centre, rare)
+    order = np.argsort(centre)
+    apex = np.append(peaks.apex, np.rint(rare).astype(np.int64))
+    snr = np.append(peaks.snr, np.full(len(rare), np.nan))
+    return Peaks(apex[order], centre[order], snr[order])
+
+
+def _window_sums(values: np.ndarray, reach: np.ndarray) -> np.ndarray:
+    running, points = np.append(0, np.cumsum(values, dtype=float)), np.arange(len(values))
+    stops, starts = np.minimum(points + reach + 1, len(values)), np.maximum(points - reach, 0)
+    return running[stops] - running[starts]
+
+
+def _beyond_chance(background: np.ndarray, places: float) -> int:
+    """The count that stray sightings, which grow with the cohort, hardly reach anywhere."""
+    if not len(background):
+        return 1
+    # Real rare peaks are part of the background; capping keeps them from raising the bar.
+    typical = np.median(background)
+    rate = background[background <= typical + 1 + 4 * np.sqrt(typical)].mean()
+    count = 1
+    while places * pdtrc(count - 1, rate) > _FALSE_PEAKS:
+        count += 1
+    return count

@@ -1,0 +1,93 @@
+"""One spectrum on its own axis: trim, transform, smooth, remove the baseline, pick peaks."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from msdask.align.warp import finite_span
+from msdask.peaks.maxima import pick_peaks
+from msdask.preprocess.baseline import remove_baseline, snip
+from msdask.preprocess.noise import local_noise
+from msdask.preprocess.smoothing import smooth
+from msdask.preprocess.transformation import transform
+from msdask.preprocess.windows import Size, Windows
+from msdask.profiles.screening import FEWEST_POINTS, Rejection, Trace
+from msdask.settings.profiles import PreprocessSettings
+
+PEAK_SNR = 5.0
+"""The signal to noise from which a peak of one spectrum counts."""
+
+_LEVELLING = ("snip", "tophat")
+_SNIP_PASSES_PER_WIDTH = 5
+_MOST_FOR_ALIGNMENT = 80
+_MARGIN_WIDTHS = 10  # kept beyond the cohort's axis, for the windows and for the alignment
+
+
+class Cleaned(NamedTuple):
+    """A smoothed, baseline-free profile, with the mass and signal to noise of its peaks."""
+
+    mz: np.ndarray
+    intensity: np.ndarray
+    peaks: np.ndarray
+    snr: np.ndarray
+    noise: float
+
+    def strongest_peaks(self) -> np.ndarray:
+        return np.sort(self.peaks[np.argsort(-self.snr, kind="stable")[:_MOST_FOR_ALIGNMENT]])
+
+
+def clean(
+    trace: Trace, axis: np.ndarray, widths: Windows, log_offset: float, options: PreprocessSettings
+) -> Cleaned:
+    """`widths` are the peak widths in points of the cohort's `axis`."""
+    bounds = axis[np.minimum(widths.edges, len(axis) - 1)]
+    in_mz = widths.sizes * np.diff(bounds) / np.diff(widths.edges)
+    margins = _MARGIN_WIDTHS * in_mz[[0, -1]]
+    inside = slice(*np.searchsorted(trace.mz, [axis[0] - margins[0], axis[-1] + margins[1]]))
+    mz = trace.mz[inside]
+    if len(mz) < FEWEST_POINTS:
+        raise Rejection(f"empty: only {len(mz)} points within the cohort's m/z range")
+    edges = np.concatenate([[0], np.searchsorted(mz, bounds[1:-1]), [len(mz)]])
+    first, last = np.minimum(edges[:-1], len(mz) - 2), np.minimum(edges[1:], len(mz) - 1)
+    last = np.maximum(last, first + 1)
+    own = Windows(edges, np.maximum(in_mz * (last - first) / (mz[last] - mz[first]), 1))
+
+    signal = transform(trace.intensity[inside], method=options.transform, offset=log_offset)
+    window: Size = options.smoothing_points or own.times(options.smoothing_widths)
+    signal = smooth(signal, method=options.smoothing, half_window=window)
+    window = options.baseline_points or own.times(options.baseline_widths)
+    step = 1 if options.baseline_points else _snip_step(own)
+    signal = remove_baseline(mz, signal, method=options.baseline, half_window=window, step=step)
+
+    level = _levelled(signal, own, options)
+    noise = local_noise(level, width=own)
+    peaks = pick_peaks(level, width=own, snr=PEAK_SNR, noise=noise)
+    typical = float(np.sort(noise.spread)[len(noise.spread) // 2])
+    return Cleaned(mz, signal, position_of(mz, peaks.centre), peaks.snr, typical)
+
+
+def _levelled(signal: np.ndarray, widths: Windows, options: PreprocessSettings) -> np.ndarray:
+    """A processed profile with a level background, as peak picking needs it."""
+    if options.baseline in _LEVELLING:
+        return signal
+    half_window = widths.times(options.baseline_widths)
+    return signal - snip(signal, half_window=half_window, step=_snip_step(widths))
+
+
+def level_rows(rows: np.ndarray, widths: Windows, options: PreprocessSettings) -> np.ndarray:
+    """Give rows of the cube a level background, in place."""
+    if options.baseline not in _LEVELLING:
+        for row in rows:
+            span = finite_span(row)
+            row[span] = _levelled(row[span], widths.between(span.start, span.stop), options)
+    return rows
+
+
+def position_of(axis: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """The axis at fractional points."""
+    below = np.minimum(points.astype(np.intp), len(axis) - 2)
+    return axis[below] + (points - below) * (axis[below + 1] - axis[below])
+
+
+def _snip_step(widths: Windows) -> int:
+    return max(round(widths.sizes.min() / _SNIP_PASSES_PER_WIDTH), 1)

@@ -1,0 +1,132 @@
+"""What was done to the spectra, in words and in numbers."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from msdask.errors import abbreviate
+from msdask.profiles.recipe import Recipe
+from msdask.settings.profiles import AlignSettings, PeakSettings, PreprocessSettings
+from msdask.spectrum import Spectrum
+
+_WORDS = {
+    "sqrt": "square-root transformed",
+    "log": "log transformed",
+    "savitzky_golay": "a cubic Savitzky-Golay filter",
+    "gaussian": "a Gaussian filter",
+    "moving_average": "a moving average",
+    "snip": "SNIP",
+    "tophat": "a top-hat filter",
+    "tic": "their total ion current",
+    "pqn": "their median quotient to the cohort's mean spectrum",
+    "linear": "a robust linear correction",
+    "quadratic": "a robust quadratic correction",
+    "piecewise": "a robust piecewise-linear correction",
+    "shift": "one shift in m/z each",
+    "index_shift": "one index shift each",
+}
+
+
+def chosen_values(
+    recipe: Recipe, preprocess: PreprocessSettings, align: AlignSettings
+) -> dict[str, Any]:
+    """The values measured from the data. Pairs hold at the low and the high end of the axis."""
+    reference, points = recipe.reference(align), recipe.width_points[[0, -1]]
+    ends = reference.knots[[0, -1]]
+
+    def half_window(fixed: int | None, widths: float) -> list[int]:
+        return [fixed or max(round(widths * size), 1) for size in points.tolist()]
+
+    return {
+        "mz_range": ends.round(4).tolist(),
+        "points": len(recipe.axis),
+        "peak_width_points": points.round(1).tolist(),
+        "peak_width_ppm": (1e6 * reference.width_at(ends) / np.maximum(ends, 1)).round().tolist(),
+        "smoothing_points": half_window(preprocess.smoothing_points, preprocess.smoothing_widths),
+        "baseline_points": half_window(preprocess.baseline_points, preprocess.baseline_widths),
+        "log_offset": recipe.log_offset if preprocess.transform == "log" else None,
+        "landmarks": len(recipe.landmarks),
+        "max_shift_ppm": (1e6 * reference.max_shift_at(ends) / np.maximum(ends, 1))
+        .round()
+        .tolist(),
+        "min_snr": round(recipe.min_snr, 2),
+        "min_peaks": recipe.min_peaks,
+    }
+
+
+def describe_recipe(
+    recipe: Recipe, preprocess: PreprocessSettings, align: AlignSettings
+) -> list[str]:
+    chosen = chosen_values(recipe, preprocess, align)
+    steps = ["trimmed to m/z {:.0f} to {:.0f}".format(*chosen["mz_range"])]
+    if preprocess.transform != "none":
+        steps.append(_WORDS[preprocess.transform])
+    if preprocess.smoothing != "none":
+        smoother = _WORDS.get(preprocess.smoothing, "a median filter")
+        steps.append(f"smoothed with {smoother} (half window {_span(chosen['smoothing_points'])})")
+    sentences = [
+        f"Spectra were {', '.join(steps[:-1])}{' and ' * (len(steps) > 1)}{steps[-1]}.",
+        f"Peaks were {_span(chosen['peak_width_points'])} wide at half height, from the low to "
+        "the high end of the axis.",
+    ]
+    if preprocess.baseline == "convex_hull":
+        sentences.append("The lower convex hull was subtracted as baseline.")
+    elif preprocess.baseline != "none":
+        sentences.append(
+            f"The baseline was removed with {_WORDS[preprocess.baseline]} "
+            f"(half window {_span(chosen['baseline_points'])})."
+        )
+    sentences.append(
+        f"Spectra without a peak at a signal-to-noise ratio of {recipe.min_snr:.3g} were rejected, "
+        "as were flat, truncated and unalignable ones."
+    )
+    final = f"Spectra were interpolated linearly onto a common axis of {len(recipe.axis):,} points"
+    if align.method != "none":
+        origin = "given masses" if recipe.landmarks_given else "landmark peaks of the cohort"
+        sentences.append(
+            f"The rest were aligned to {len(recipe.landmarks)} {origin} by {_WORDS[align.method]}."
+        )
+    if preprocess.normalisation != "none":
+        final += f" and divided by {_WORDS.get(preprocess.normalisation, 'their median')}"
+    return [*sentences, final + "."]
+
+
+def describe_peaks(options: PeakSettings, *, common: int, rare: int) -> list[str]:
+    how = "ridge lines of a Mexican-hat wavelet transform" if options.method == "cwt" else "maxima"
+    sentences = [
+        f"Without regard to labels, {common} peaks were found in the mean spectrum as {how} with "
+        f"a local signal-to-noise ratio of at least {options.snr:g}."
+    ]
+    if rare:
+        sentences.append(
+            f"Another {rare} reached a ratio of {options.rare_snr:g} in at least "
+            f"{options.rare_spectra} single spectra."
+        )
+    return [*sentences, f"Every peak's {options.measure} was measured in every spectrum."]
+
+
+def _span(pair: list[float]) -> str:
+    low, high = pair
+    return f"{low:g} points" if low == high else f"{low:g} to {high:g} points"
+
+
+def recipe_cautions(
+    recipe: Recipe,
+    spectra: Sequence[Spectrum],
+    preprocess: PreprocessSettings,
+    align: AlignSettings,
+) -> list[str]:
+    cautions, axis = [], recipe.axis
+    starts, stops = np.array([s.mz[[0, -1]] for s in spectra if len(s.mz)]).T
+    start = max(np.quantile(starts, 0.25), preprocess.min_mz or 0)
+    stop = min(np.quantile(stops, 0.75), preprocess.max_mz or np.inf)
+    if start < 0.95 * axis[0] or stop > 1.05 * axis[-1]:
+        cautions.append(
+            f"The spectra differ in range. Some cover m/z {start:.0f} to {stop:.0f}, but only "
+            f"{axis[0]:.0f} to {axis[-1]:.0f}, which most of them share, is analysed."
+        )
+    outside = sorted(set(align.masses) - set(recipe.landmarks.tolist()))
+    if outside:
+        cautions.append(f"Masses to align to lie outside the spectra: {abbreviate(outside)}.")
+    return cautions

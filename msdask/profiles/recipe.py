@@ -1,0 +1,182 @@
+"""What a cohort's spectra have in common, learnt once from a sample of them and then frozen."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from msdask.align.landmarks import learn_landmarks
+from msdask.align.reference import Reference
+from msdask.align.warp import resample
+from msdask.errors import InputError
+from msdask.peaks.wavelets import pick_ridges
+from msdask.peaks.width import measure_widths
+from msdask.preprocess.normalisation import area_weights
+from msdask.preprocess.transformation import transform
+from msdask.preprocess.windows import Windows
+from msdask.profiles.cleaning import PEAK_SNR, Cleaned, clean, position_of
+from msdask.profiles.screening import FEWEST_POINTS, Rejection, Trace, screen
+from msdask.settings.profiles import AlignSettings, PreprocessSettings, QualitySettings
+from msdask.spectrum import Spectrum
+
+_FOR_WIDTHS = 16
+_QUANTIFIABLE = 10.0  # the customary limit of quantification, in standard deviations of noise
+_ABOVE_NOISE = 7.0  # what the highest point of pure noise hardly ever reaches
+_MEAN_LANDMARKS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """The cohort's axis, its peak widths in points, landmarks, and limits for noise."""
+
+    axis: np.ndarray
+    width_edges: np.ndarray
+    width_points: np.ndarray
+    log_offset: float
+    min_snr: float
+    min_peaks: int
+    landmarks: np.ndarray
+    landmarks_given: bool
+    typical: np.ndarray = field(default_factory=lambda: np.empty(0, np.float32))
+    """The mean processed spectrum at unit area: the reference of normalisation."""
+
+    @classmethod
+    def from_stored(cls, stored: Mapping[str, Any]) -> "Recipe":
+        return cls(**{each.name: stored[each.name] for each in fields(cls)})
+
+    def stored(self) -> dict[str, Any]:
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
+    @property
+    def widths(self) -> Windows:
+        return Windows(self.width_edges, self.width_points)
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        return area_weights(self.axis)
+
+    def reference(self, align: AlignSettings) -> Reference:
+        bare = Reference.on_axis(self.axis, self.widths, max_shift_ppm=align.max_shift_ppm)
+        return replace(bare, landmarks=self.landmarks, given=self.landmarks_given)
+
+
+def learn_recipe(
+    spectra: Sequence[Spectrum],
+    *,
+    preprocess: PreprocessSettings,
+    quality: QualitySettings,
+    align: AlignSettings,
+) -> Recipe:
+    """Learn from spectra of which any number may have failed, as long as one has peaks."""
+    traces = _screened(spectra)
+    axis = _common_axis(traces, preprocess)
+    span = axis[-1] - axis[0]
+    traces = [t for t in traces if min(t.mz[-1], axis[-1]) - max(t.mz[0], axis[0]) > 0.95 * span]
+    levels = [np.median(t.intensity[t.intensity > 0]) for t in traces[:_FOR_WIDTHS]]
+    # One count, unless the intensities were scaled down so far that 1 would dwarf them.
+    log_offset = min(1.0, float(np.median(levels)) / 100)
+    widths = _peak_widths(traces, axis, log_offset, preprocess)
+
+    cleaned = []
+    for trace in traces:
+        with suppress(Rejection):
+            cleaned.append(clean(trace, axis, widths, log_offset, preprocess))
+    best = np.array([each.snr.max(initial=0) for each in cleaned] or [0])
+    min_snr, min_peaks = quality.min_snr, quality.min_peaks
+    if min_snr is None:
+        min_snr = float(np.clip(np.quantile(best, 0.75) / 2, _ABOVE_NOISE, _QUANTIFIABLE))
+    good = [each for each in cleaned if each.snr.max(initial=0) >= min_snr]
+    if not good:
+        raise InputError(
+            f"None of the {len(spectra)} spectra looked at has a peak with a signal-to-noise ratio "
+            f"of {min_snr:.3g}: they hold only noise. To go on regardless, lower quality.min_snr."
+        )
+    if min_peaks is None:
+        min_peaks = int(np.clip(np.median([len(each.peaks) for each in good]) // 3, 1, 3))
+    typical = _mean_spectrum(good, axis)
+    landmarks = _landmarks(good, typical, axis, widths, align)
+    given = bool(align.masses)
+    return Recipe(axis, *widths, log_offset, min_snr, min_peaks, landmarks, given, typical)
+
+
+def _screened(spectra: Sequence[Spectrum]) -> list[Trace]:
+    traces, reasons = [], Counter[str]()
+    for spectrum in spectra:
+        try:
+            traces.append(screen(spectrum))
+        except Rejection as rejection:
+            reasons[str(rejection)] += 1
+    if not traces:
+        raise InputError(
+            f"None of the {len(spectra)} spectra looked at can be used. The commonest reason: "
+            f"{reasons.most_common(1)[0][0]}"
+        )
+    return traces
+
+
+def _common_axis(traces: Sequence[Trace], options: PreprocessSettings) -> np.ndarray:
+    """The axis of a middling spectrum, cut to the range that three quarters of them cover."""
+    outliers = (len(traces) + 1) // 4
+    start = sorted(trace.mz[0] for trace in traces)[-1 - outliers]
+    stop = sorted(trace.mz[-1] for trace in traces)[outliers]
+    low, high = max(start, options.min_mz or -np.inf), min(stop, options.max_mz or np.inf)
+    covering = [t.mz for t in traces if t.mz[0] <= low and t.mz[-1] >= high]
+    axes = [mz[np.searchsorted(mz, low) : np.searchsorted(mz, high, "right")] for mz in covering]
+    axes.sort(key=len)
+    if not axes or len(axes[len(axes) // 2]) < FEWEST_POINTS:
+        if start >= stop:
+            raise InputError("The spectra share no m/z range. Give each range its own store.")
+        raise InputError(
+            f"The spectra share m/z {start:g} to {stop:g}, of which fewer than {FEWEST_POINTS} "
+            "points lie between preprocess.min_mz and preprocess.max_mz."
+        )
+    return axes[len(axes) // 2].copy()
+
+
+def _peak_widths(
+    traces: Sequence[Trace], axis: np.ndarray, log_offset: float, options: PreprocessSettings
+) -> Windows:
+    if options.peak_width_ppm is not None:
+        edges = np.linspace(0, len(axis), FEWEST_POINTS + 1).astype(np.int64)
+        middles = (edges[:-1] + edges[1:]) // 2
+        points = (1e-6 * options.peak_width_ppm * axis / np.gradient(axis))[middles]
+        return Windows(edges, np.maximum(points, 1))
+    rows = []
+    for trace in traces[:_FOR_WIDTHS]:
+        signal = transform(trace.intensity, method=options.transform, offset=log_offset)
+        rows.append(resample(trace.mz, signal, np.clip(axis, trace.mz[0], trace.mz[-1])))
+    return measure_widths(axis, rows)
+
+
+def _mean_spectrum(good: Sequence[Cleaned], axis: np.ndarray) -> np.ndarray:
+    weights, total = area_weights(axis), np.zeros(len(axis), np.float32)
+    for each in good:
+        row = np.fmax(resample(each.mz, each.intensity, axis), 0)
+        total += row / max((row * weights).sum(), np.finfo(np.float32).tiny)
+    return total / len(good)
+
+
+def _landmarks(
+    good: Sequence[Cleaned],
+    typical: np.ndarray,
+    axis: np.ndarray,
+    widths: Windows,
+    align: AlignSettings,
+) -> np.ndarray:
+    if align.masses:
+        inside = [mass for mass in align.masses if axis[0] < mass < axis[-1]]
+        if not inside:
+            raise InputError(
+                f"align: none of the given masses lies between m/z {axis[0]:g} and {axis[-1]:g}, "
+                "where the spectra are."
+            )
+        return np.unique(inside)
+    if align.reference == "mean_spectrum":
+        peaks = pick_ridges(typical, width=widths, snr=PEAK_SNR)
+        return np.sort(position_of(axis, peaks.centre[np.argsort(-peaks.snr)[:_MEAN_LANDMARKS]]))
+    reference = Reference.on_axis(axis, widths, max_shift_ppm=align.max_shift_ppm)
+    return learn_landmarks([each.strongest_peaks() for each in good], reference)
