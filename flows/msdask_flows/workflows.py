@@ -58,5 +58,6 @@ def analysis_stages(settings: Settings) -> list[Stage]:
         (testing and not moderated, Stage("tests", "tests:run_tests")),
         (testing and moderated, Stage("tests", "moderated:run_moderated_tests")),
         (classifying, Stage("classify", "classify:cross_validate")),
+        (bool(settings.compare.selectors), Stage("compare", "compare:compare_selectors")),
     ]
     return [*feature_stages(settings), *(stage for wanted, stage in optional if wanted)]

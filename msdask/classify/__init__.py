@@ -1,0 +1,1 @@
+"""Feature selectors, classifiers and the cross-validation loop that they share."""

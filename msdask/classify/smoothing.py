@@ -1,0 +1,92 @@
+"""SPA's steps on single samples: normalising, and smoothing as wide as the peaks."""
+
+import numpy as np
+from scipy.signal import find_peaks, peak_widths
+
+_TILE = 128
+_REACH = 4.0
+_FWHM_PER_SIGMA = np.sqrt(8 * np.log(2))
+_PEAKS_PER_KNOT = 10
+
+
+def mean_profile(replicates: np.ndarray) -> np.ndarray:
+    """The mean of the replicates that cover each point; NaN where none does."""
+    covering = (~np.isnan(replicates)).sum(axis=0, dtype=replicates.dtype)
+    return np.nansum(replicates, axis=0) / np.where(covering > 0, covering, np.nan)
+
+
+def normalise(profiles: np.ndarray) -> np.ndarray:
+    """Divide each row by its ℓ1 norm per measured point, so that missing ends do not inflate it."""
+    measured = np.maximum(np.isfinite(profiles).sum(axis=1), 1)
+    norms = np.nansum(np.abs(profiles), axis=1, dtype=np.float64) / measured
+    return profiles / np.where(norms > 0, norms, 1.0).astype(profiles.dtype)[:, None]
+
+
+def measure_smoothing(power: np.ndarray) -> np.ndarray:
+    """The peaks' standard deviation along the axis, as rows of (point, width in points).
+
+    `power` is the mean square of the profiles, whose root shows peaks of either sign and those
+    that few samples have. Without clear peaks there is nothing to smooth, and the width is zero.
+    """
+    none = np.zeros((1, 2))
+    root = np.sqrt(np.nan_to_num(power))
+    if len(root) < 16:
+        return none
+    noise = 1.4826 * np.median(np.abs(np.diff(root, 2))) / np.sqrt(6)
+    peaks, found = find_peaks(root, prominence=max(8 * noise, 1e-6 * root.max()))
+    heights = found["prominences"]
+    if not len(peaks):
+        return none
+    clear = heights >= max(0.05 * np.median(np.sort(heights)[-5:]), np.sort(heights)[-200:][0])
+    peaks, weights = peaks[clear], np.sqrt(heights[clear])
+    widths = peak_widths(root, peaks, rel_height=0.5)[0] / _FWHM_PER_SIGMA
+
+    def middle(values: np.ndarray, part: np.ndarray) -> float:
+        return float(np.quantile(values[part], 0.5, weights=weights[part], method="inverted_cdf"))
+
+    everything = np.arange(len(peaks))
+    if middle(widths, everything) < 1.0:
+        return none
+    parts = np.array_split(everything, int(np.clip(len(peaks) // _PEAKS_PER_KNOT, 1, 8)))
+    return np.array([(middle(peaks, part), middle(widths, part)) for part in parts])
+
+
+def mean_square(profiles: np.ndarray) -> np.ndarray:
+    """What `measure_smoothing` needs, over the rows that cover each point."""
+    covering = np.maximum(np.isfinite(profiles).sum(axis=0), 1)
+    return np.nansum(np.square(profiles), axis=0, dtype=np.float64) / covering
+
+
+def smooth(
+    profiles: np.ndarray, widths: np.ndarray, *, columns: np.ndarray | None = None
+) -> np.ndarray:
+    """Convolve rows with a Gaussian of the local width; all columns, or the given ascending ones.
+
+    The kernel is cut at four standard deviations and rescaled to the points that were measured.
+    Missing points stay missing.
+    """
+    points = profiles.shape[1]
+    wanted = np.arange(points) if columns is None else columns
+    if not widths[:, 1].any():
+        return profiles[:, wanted]
+    smoothed = np.empty((len(profiles), len(wanted)), dtype=profiles.dtype)
+    for start in np.unique(wanted // _TILE) * _TILE:
+        first, last = np.searchsorted(wanted, [start, start + _TILE])
+        sigma = float(np.interp(start + _TILE / 2, *widths.T))
+        smoothed[:, first:last] = _convolve_at(profiles, wanted[first:last], sigma)
+    return smoothed
+
+
+def _convolve_at(profiles: np.ndarray, centres: np.ndarray, sigma: float) -> np.ndarray:
+    reach = int(_REACH * sigma + 0.5)
+    start, stop = max(centres[0] - reach, 0), min(centres[-1] + reach + 1, profiles.shape[1])
+    length = stop - start
+    lags = np.arange(-length, length + 1)
+    bell = np.exp(-0.5 * (lags / sigma) ** 2) * (np.abs(lags) <= reach)
+    kernels = np.lib.stride_tricks.sliding_window_view(bell, length)[length - (centres - start)].T
+    window = profiles[:, start:stop].astype(np.float64)
+    missing = np.isnan(window)
+    if not missing.any():
+        return window @ kernels / kernels.sum(axis=0)
+    weight = np.where(missing[:, centres - start], np.nan, ~missing @ kernels)
+    return np.where(missing, 0.0, window) @ kernels / weight

@@ -1,0 +1,52 @@
+"""One labelling of the samples, split into those to learn from and those to predict."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """`codes` numbers every sample's class and `units` its subject; `train` and `test` are rows.
+
+    With two classes, class 1 is the positive one. `seed` drives searches and inner folds.
+    """
+
+    codes: np.ndarray
+    n_classes: int
+    units: np.ndarray
+    train: np.ndarray
+    test: np.ndarray
+    seed: int = 0
+
+    @property
+    def class_sizes(self) -> np.ndarray:
+        return np.bincount(self.codes[self.train], minlength=self.n_classes)
+
+
+def contrasted_classes(n_classes: int) -> range:
+    """The classes that are each set against the rest. Two classes need only one such model."""
+    return range(1, 2) if n_classes == 2 else range(n_classes)
+
+
+def location_and_scale(training: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each column's mean and standard deviation. A constant column has an infinite scale."""
+    if np.isnan(training).any():
+        known = np.maximum(np.isfinite(training).sum(axis=0), 1)
+        mean = np.nansum(training, axis=0) / known
+        training = np.where(np.isnan(training), mean, training)
+    mean = training.mean(axis=0)
+    scale = np.sqrt(np.square(training - mean).mean(axis=0))
+    return mean, np.where(scale > 1e-12 * np.abs(mean), scale, np.inf)
+
+
+def standardise(values: np.ndarray, mean: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    """Z-scores. A missing value becomes the training mean."""
+    scores = (values - mean) / scale
+    scores[np.isnan(scores)] = 0.0
+    return scores
+
+
+def standardise_on(values: np.ndarray, train: np.ndarray) -> np.ndarray:
+    """All rows as z-scores of the training rows."""
+    return standardise(values, *location_and_scale(values[train]))
