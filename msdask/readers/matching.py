@@ -1,29 +1,33 @@
 """Matching the rows of a sample sheet to spectra, by paths and names alone."""
 
 import os
-import posixpath
 import re
 import unicodedata
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from msdask.errors import InputError, abbreviate
-from msdask.readers.archives import ARCHIVE_SUFFIXES, plain_name
-from msdask.readers.formats import FORMATS
+from msdask.readers.archives import plain_name
+from msdask.readers.bruker import FILE_NAMES
+from msdask.readers.sample_names import (
+    BRUKER_LEAF,
+    Origin,
+    Parts,
+    default_sample,
+    default_samples,
+    path_parts,
+    stem,
+)
 from msdask.readers.sheet import Sheet
 
-__all__ = ["Matching", "default_sample", "match_sheet"]
+__all__ = ["Matching", "default_sample", "default_samples", "match_sheet"]
 
-Origin = tuple[str, str]
-Parts = tuple[str, ...]
-
-_SUFFIXES = (*FORMATS, *ARCHIVE_SUFFIXES, ".xml")
-# flexControl saves a spectrum as <sample>/<spot>/<acquisition>/1SLin.
-_BRUKER_LEAF = re.compile(r"\d+S(Lin|Ref)\w*", re.IGNORECASE)
-_BRUKER_SPOT = re.compile(r"\d+_[A-Za-z]{1,2}\d+")
-_REPLICATE_ENDING = re.compile(r"[ _.-]+(?:r|rep|replicate)?[ _-]?(?:\d+|[a-z])$", re.IGNORECASE)
+_ABSOLUTE = re.compile(r"[/\\]|[A-Za-z]:")
+# Not after a point: sample 1 is not the file 1.5.txt.
+_REPLICATE_ENDING = re.compile(r"[ _-](?:(?:r|rep|replicate)[ _-]?)?(?:\d+|[a-z])$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -34,22 +38,9 @@ class Matching:
     """The positions of the rows that match no spectrum."""
 
 
-def default_sample(file: str, name: str) -> str:
-    """The sample of a spectrum that no sheet names. Acquisitions of one Bruker spot share it."""
-    parts = _parts(file)
-    if name:
-        # Scan numbers recur in every file, whereas a table's names are the user's own.
-        is_table = FORMATS.get(posixpath.splitext(plain_name(parts[-1]))[1].lower()) == "table"
-        return name if is_table and not name.isdecimal() else f"{_stem(parts[-1])}/{name}"
-    if _BRUKER_LEAF.fullmatch(parts[-1]) and len(parts) > 2:
-        parts = parts[:-2] if parts[-2].isdecimal() else parts[:-1]
-        return "/".join(parts[-2:]) if _BRUKER_SPOT.fullmatch(parts[-1]) else parts[-1]
-    return _stem(parts[-1])
-
-
 def match_sheet(sheet: Sheet, origins: Sequence[Origin], inputs: Sequence[Path]) -> Matching:
     """Give each origin, a (file, name) pair, its row. What is ambiguous raises InputError."""
-    index = _Index(origins, [sheet.path.parent], inputs)
+    index = _Index(sheet, origins, inputs)
     names = list(sheet.rows.columns)
     rows = [dict(zip(names, cells, strict=True)) for cells in sheet.rows.to_numpy().tolist()]
     claims: dict[int, int] = {}
@@ -63,195 +54,184 @@ def match_sheet(sheet: Sheet, origins: Sequence[Origin], inputs: Sequence[Path])
             unmatched.append(position)
         for match in matches:
             other = claims.setdefault(match, position)
-            if other != position and rows[other] != row:
+            if rows[other] != row:
                 raise InputError(
                     f"{_describe(origins[match])} matches both {sheet.describe_row(other)} and "
                     f"{sheet.describe_row(position)}. Give each spectrum one row, naming it in a "
                     "column 'file' or 'spectrum'."
                 )
+    unnamed = [match for match, position in claims.items() if not rows[position].get("sample")]
+    defaults = dict(zip(unnamed, default_samples([origins[i] for i in unnamed]), strict=True))
     labels: list[dict[str, str] | None] = [None] * len(origins)
-    unnamed: dict[str, int] = {}
     for match, position in claims.items():
-        label = {k: v for k, v in rows[position].items() if k not in ("file", "spectrum")}
-        if not label.get("sample"):
-            label["sample"] = default_sample(*origins[match])
-            # Two files of one name in different folders are not replicates of one sample.
-            other = unnamed.setdefault(label["sample"], match)
-            if _folder_of_sample(origins[other]) != _folder_of_sample(origins[match]):
-                raise InputError(
-                    f"{_describe(origins[other])} and {_describe(origins[match])} would both be "
-                    f"sample '{label['sample']}'. Add a column 'sample' to {sheet.path.name}."
-                )
+        label = {
+            key: cell for key, cell in rows[position].items() if key not in ("file", "spectrum")
+        }
+        label["sample"] = label.get("sample") or defaults[match]
         if not label.get("replicate"):
             label.pop("replicate", None)
         labels[match] = label
     return Matching(labels, unmatched)
 
 
-def _folder_of_sample(origin: Origin) -> Parts:
-    parts = _parts(origin[0])
-    return parts[:-2] if _BRUKER_LEAF.fullmatch(parts[-1]) else parts
-
-
 def _describe(origin: Origin) -> str:
     return f"{origin[0]} ({origin[1]})" if origin[1] else origin[0]
-
-
-def _parts(path: str) -> Parts:
-    text = unicodedata.normalize("NFC", path).replace("\\", "/")
-    return tuple(part for part in posixpath.normpath(text).split("/") if part) or ("",)
-
-
-def _stem(name: str) -> str:
-    name = plain_name(name)
-    stem, suffix = posixpath.splitext(name)
-    return stem if suffix.lower() in _SUFFIXES else name
 
 
 def _fold(parts: Iterable[str]) -> Parts:
     return tuple(part.casefold() for part in parts)
 
 
-class _Index:
-    """Every way in which a row may name a spectrum, for look-up in constant time."""
+def _both_spellings(paths: Sequence[Path]) -> set[Parts]:
+    """Each path as given and with its links resolved."""
+    spellings = (os.path.abspath, os.path.realpath)
+    return {path_parts(spell(path)) for path in paths for spell in spellings}
 
-    def __init__(
-        self, origins: Sequence[Origin], bases: Sequence[Path], inputs: Sequence[Path]
-    ) -> None:
-        self.origins = origins
+
+def _place_named(given: str) -> Parts:
+    parts = path_parts(given)
+    return parts[:-1] if parts[-1].lower() in FILE_NAMES and len(parts) > 1 else parts
+
+
+def _only_place(found: Collection[Parts], given: str) -> Parts | None:
+    # A folder and a file of the same name within it are one answer, not two.
+    outermost = sorted(p for p in found if not any(p[:n] in found for n in range(len(p))))
+    if len(outermost) > 1:
+        where = abbreviate("/" + "/".join(place) for place in outermost)
+        raise InputError(f"'{given}' may be {where}. Give more of its path in a column 'file'.")
+    return outermost[0] if outermost else None
+
+
+class _Index:
+    """Every way in which a row may name a spectrum, for look-up in constant time.
+
+    A place is a spectrum's file, or a folder or archive above it.
+    """
+
+    def __init__(self, sheet: Sheet, origins: Sequence[Origin], inputs: Sequence[Path]) -> None:
+        self.sheet, self.origins = sheet, origins
         self.roots = _both_spellings(inputs)
-        self.bases = [_both_spellings(bases), self.roots]
-        # A place is a file, or a folder or archive above one.
+        self.bases = [_both_spellings([sheet.path.parent]), set(self.roots)]
         self.places: dict[Parts, list[int]] = defaultdict(list)
-        self.names: dict[str, list[int]] = defaultdict(list)
+        self.named: dict[tuple[Parts, str], list[int]] = defaultdict(list)
         for position, (file, name) in enumerate(origins):
-            parts = _parts(file)
+            parts = path_parts(file)
+            # No path is relative to a file, and a shell pattern may name thousands as inputs.
+            self.bases[1].discard(parts)
             for length in range(1, len(parts) + 1):
                 self.places[parts[:length]].append(position)
-            if name:
-                self.names[unicodedata.normalize("NFC", name)].append(position)
-        self.folded_names: dict[str, list[str]] = defaultdict(list)
-        for name in self.names:
-            self.folded_names[name.casefold()].append(name)
-        above = {root[:length] for root in self.roots for length in range(1, len(root))}
-        self.endings: dict[Parts, set[Parts]] = defaultdict(set)
-        self.replicates: dict[str, set[Parts]] = defaultdict(set)
-        for place in self.places.keys() - above:
-            folded, stem = _fold(place), _stem(place[-1]).casefold()
-            for last in {folded[-1], plain_name(folded[-1]), stem}:
-                for start in range(len(place)):
-                    self.endings[(*folded[start:-1], last)].add(place)
-            if not _is_bruker_internal(place, self.places):
-                self.replicates[_REPLICATE_ENDING.sub("", stem)].add(place)
+            for place in ((), parts) if name else ():
+                self.named[place, unicodedata.normalize("NFC", name).casefold()].append(position)
+        above_inputs = {root[:length] for root in self.roots for length in range(len(root))}
+        self.nameable = self.places.keys() - above_inputs
+        self.endings: dict[int, dict[Parts, set[Parts]]] = {}
 
     def find(self, row: dict[str, str]) -> list[int]:
-        name = row.get("spectrum", "")
-        if row.get("gel") and row.get("dye") and not name:
-            channel = f"{row['gel']}/{row['dye']}"
-            name = channel if channel.casefold() in self.folded_names else ""
+        name, sample = row.get("spectrum", ""), row.get("sample", "")
+        channel = f"{row['gel']}/{row['dye']}" if row.get("gel") and row.get("dye") else ""
         if row.get("file"):
             place = self._by_path(row["file"])
-            if place is None or not name:
-                return self.places[place] if place else []
-            inside = [
-                i for i in self._by_name(name) if _parts(self.origins[i][0])[: len(place)] == place
-            ]
-            alone = self.places[place]
-            is_alone = len(alone) == 1 and not self.origins[alone[0]][1]
-            return alone if is_alone else self._only_one(inside, name)
+            return self._within(place, name, channel, sample) if place else []
         if name:
-            if found := self._by_name(name):
-                return self._only_one(found, name)
-            place = self._by_ending(_parts(name))
-            return self.places[place] if place else []
-        return self._by_sample(row.get("sample", ""))
+            return self._by_name(name) or self._at(self._by_ending(_place_named(name)))
+        return self._by_name(channel) or (self._by_sample(sample) if sample else [])
 
-    def _by_name(self, name: str) -> list[int]:
-        spellings = [name] if name in self.names else self.folded_names.get(name.casefold(), [])
-        return [position for spelling in spellings for position in self.names[spelling]]
+    def _at(self, place: Parts | None) -> list[int]:
+        return self.places[place] if place else []
 
-    def _only_one(self, found: list[int], name: str) -> list[int]:
+    def _within(self, place: Parts, name: str, channel: str, sample: str) -> list[int]:
+        everything = self.places[place]
+        if len(everything) == 1 and not self.origins[everything[0]][1]:
+            return everything
+        if name:
+            return self._by_name(name, place)
+        return self._by_name(channel, place) or self._by_name(sample, place) or everything
+
+    def _by_name(self, name: str, place: Parts = ()) -> list[int]:
+        found = self.named.get((place, name.casefold()), [])
+        found = [i for i in found if self.origins[i][1] == name] or found
         if len({self.origins[i] for i in found}) > 1:
             where = abbreviate(_describe(self.origins[i]) for i in found)
             raise InputError(f"'{name}' may be {where}. Say which in a column 'file'.")
         return found
 
-    def _by_path(self, given: str) -> Parts | None:
-        parts = _parts(given)
-        if parts[-1].lower() in ("fid", "acqu", "acqus") and len(parts) > 1:
-            parts = parts[:-1]
-        is_absolute = bool(re.match(r"[/\\]|[A-Za-z]:", given))
-        if is_absolute and parts in self.places:
-            return parts
-        if not is_absolute:
-            for bases in self.bases:
-                joined = {_parts("/".join(("", *base, *parts))) for base in bases}
-                if found := joined & self.places.keys():
-                    return self._only_place(found, given)
-        while parts[0] == ".." and len(parts) > 1:
-            parts = parts[1:]
-        if place := self._by_ending(parts):
-            return place
-        return self._by_foreign_path(parts) if is_absolute else None
-
-    def _by_foreign_path(self, parts: Parts) -> Parts | None:
-        """A path from another computer must end in all of a spectrum's path below the input."""
-        for start in range(1, len(parts)):
-            ending = parts[start:]
-            whole = {
-                place
-                for place in self.endings.get(_fold(ending), ())
-                if any(
-                    place[:length] in self.roots
-                    for length in range(len(place) - len(ending), len(place) + 1)
-                )
-            }
-            if whole:
-                return self._only_place(whole, "/".join(parts))
-        return None
+    def _ending_in(self, parts: Parts) -> set[Parts]:
+        """The places whose paths end so, in any case and with or without the file's suffix."""
+        if len(parts) not in self.endings:
+            self.endings[len(parts)] = endings = defaultdict(set)
+            for place in self.nameable:
+                *folders, last = _fold(place[-len(parts) :])
+                for spelling in {last, plain_name(last), stem(last)}:
+                    endings[*folders, spelling].add(place)
+        return self.endings[len(parts)].get(_fold(parts), set())
 
     def _by_ending(self, parts: Parts) -> Parts | None:
-        found = self.endings.get(_fold(parts), set())
-        exact = {place for place in found if parts[-1] in (place[-1], _stem(place[-1]))}
-        return self._only_place(exact or found, "/".join(parts)) if found else None
+        found = self._ending_in(parts)
+        exact = {place for place in found if parts[-1] in (place[-1], stem(place[-1]))}
+        return _only_place(exact or found, "/".join(parts))
 
-    def _only_place(self, found: set[Parts], given: str) -> Parts:
-        # A folder and a file of the same name within it are one answer, not two.
-        outermost = sorted(p for p in found if not any(p[:n] in found for n in range(len(p))))
-        if len(outermost) > 1:
-            where = abbreviate("/" + "/".join(place) for place in outermost)
-            raise InputError(f"'{given}' may be {where}. Give more of its path in a column 'file'.")
-        return outermost[0]
+    def _by_path(self, given: str) -> Parts | None:
+        parts = _place_named(given)
+        if _ABSOLUTE.match(given):
+            return parts if parts in self.places else self._by_foreign_path(parts)
+        for bases in self.bases:
+            joined = {path_parts("/".join(("", *base, *parts))) for base in bases}
+            if found := {place for place in joined if place in self.places}:
+                return _only_place(found, given)
+        while parts[0] == ".." and len(parts) > 1:
+            parts = parts[1:]
+        return self._by_ending(parts)
+
+    @cached_property
+    def _listed_endings(self) -> Counter[Parts]:
+        listed = {_fold(_place_named(given)) for given in self.sheet.rows["file"]}
+        return Counter(parts[start:] for parts in listed for start in range(len(parts)))
+
+    def _by_foreign_path(self, parts: Parts) -> Parts | None:
+        """A path on another computer must end in a spectrum's whole path below the input.
+
+        An ending that several of the sheet's paths share proves nothing.
+        """
+        for start in range(len(parts)):
+            ending = parts[start:]
+            if self._listed_endings[_fold(ending)] > 1:
+                break
+            whole = {
+                place
+                for place in self._ending_in(ending)
+                if any(place[: len(place) - up] in self.roots for up in range(len(ending) + 1))
+            }
+            if whole:
+                return _only_place(whole, "/".join(parts))
+        return None
 
     def _by_sample(self, sample: str) -> list[int]:
-        if not sample:
-            return []
         if found := self._by_name(sample):
-            return self._only_one(found, sample)
-        parts = _parts(sample)
-        exact = {
-            place
-            for place in self.endings.get(_fold(parts), ())
-            if not _is_bruker_internal(place, self.places)
-        }
-        replicates = self.replicates.get(sample.casefold(), set())
-        found = set()
-        if exact:
-            found.update(self.places[self._only_place(exact, sample)])
-        if not exact and replicates:
-            folders = {place[:-1] for place in replicates}
-            self._only_place(folders, sample)
-            found.update(i for place in replicates for i in self.places[place])
-        return sorted(found)
+            return found
+        places = set(filter(self._may_name_sample, self._ending_in(path_parts(sample))))
+        if places:
+            return self._at(_only_place(places, sample))
+        replicates = self._replicates.get(sample.casefold(), {})
+        return replicates.get(_only_place(replicates, sample) or (), [])
 
+    @cached_property
+    def _replicates(self) -> dict[str, dict[Parts, list[int]]]:
+        """For 'S1', the spectra in 'S1_a.txt', 'S1-2/' and the like, by the place they lie in."""
+        numbered = [
+            (stem(place[-1]), place[:-1], self.places[place])
+            for place in self.nameable
+            if self._may_name_sample(place)
+        ]
+        numbered += [(name, place, found) for (place, name), found in self.named.items() if place]
+        replicates: dict[str, dict[Parts, list[int]]] = defaultdict(lambda: defaultdict(list))
+        for name, parent, found in numbered:
+            if ending := _REPLICATE_ENDING.search(name):
+                replicates[name[: ending.start()].casefold()][parent] += found
+        return replicates
 
-def _is_bruker_internal(place: Parts, places: dict[Parts, list[int]]) -> bool:
-    """Whether this is a numbered acquisition folder or its leaf, which name no sample."""
-    return bool(_BRUKER_LEAF.fullmatch(place[-1])) or (
-        place[-1].isdecimal() and any((*place, leaf) in places for leaf in ("1SLin", "1SRef"))
-    )
-
-
-def _both_spellings(paths: Sequence[Path]) -> set[Parts]:
-    """Each path as given and with its links resolved."""
-    return {_parts(spell(path)) for path in paths for spell in (os.path.abspath, os.path.realpath)}
+    def _may_name_sample(self, place: Parts) -> bool:
+        """The folders that flexControl numbers and names by itself do not."""
+        first_file = path_parts(self.origins[self.places[place][0]][0])
+        depth = len(first_file) - len(place)
+        is_internal = depth == 0 or (depth == 1 and place[-1].isdecimal())
+        return not (is_internal and BRUKER_LEAF.fullmatch(first_file[-1]))

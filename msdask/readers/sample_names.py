@@ -1,0 +1,65 @@
+"""Paths as text, and the sample names that they suggest."""
+
+import posixpath
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Sequence
+
+from msdask.readers.archives import ARCHIVE_SUFFIXES, plain_name
+from msdask.readers.formats import FORMATS, TABLE_SUFFIXES
+
+Origin = tuple[str, str]
+"""A spectrum's file and its name within it."""
+Parts = tuple[str, ...]
+
+# flexControl saves a spectrum as <sample>/<spot>/<acquisition>/1SLin.
+BRUKER_LEAF = re.compile(r"\d+S?(Lin|Ref)\w*", re.IGNORECASE)
+_BRUKER_SPOT = re.compile(r"\d+_[A-Za-z]{1,2}\d+")
+_SUFFIXES = frozenset({*FORMATS, *ARCHIVE_SUFFIXES, ".xml"})
+
+
+def path_parts(path: str) -> Parts:
+    """The names in a Windows or POSIX path, with accents composed as in a sheet's text."""
+    text = unicodedata.normalize("NFC", path).replace("\\", "/")
+    return tuple(part for part in posixpath.normpath(text).split("/") if part) or ("",)
+
+
+def stem(name: str) -> str:
+    """A name without the suffixes of its format and compression. Other dots stay."""
+    name = plain_name(name)
+    start, suffix = posixpath.splitext(name)
+    return start if suffix.lower() in _SUFFIXES else name
+
+
+def _sample_path(origin: Origin) -> tuple[Parts, int]:
+    """The path that identifies the origin's sample, and how many of its parts make a name."""
+    parts, name = path_parts(origin[0]), origin[1]
+    if name:
+        # Scan numbers recur in every file, whereas a table's names are the user's own.
+        is_own = plain_name(parts[-1]).lower().endswith(TABLE_SUFFIXES) and not name.isdecimal()
+        return (*parts[:-1], stem(parts[-1]), name), 1 if is_own else 2
+    if BRUKER_LEAF.fullmatch(parts[-1]) and len(parts) > 2:
+        parts = parts[:-2] if parts[-2].isdecimal() else parts[:-1]
+        return parts, 2 if _BRUKER_SPOT.fullmatch(parts[-1]) else 1
+    return (*parts[:-1], stem(parts[-1])), 1
+
+
+def default_sample(file: str, name: str) -> str:
+    """The sample of a spectrum that no sheet names. Acquisitions of one Bruker spot share it."""
+    return default_samples([(file, name)])[0]
+
+
+def default_samples(origins: Sequence[Origin]) -> list[str]:
+    """As `default_sample`, with folders added where two samples would get the same name."""
+    found = [_sample_path(origin) for origin in origins]
+    lengths = dict(found)
+    while True:
+        named: dict[str, list[Parts]] = defaultdict(list)
+        for path, length in lengths.items():
+            named["/".join(path[-length:]).casefold()].append(path)
+        alike = [path for paths in named.values() if len(paths) > 1 for path in paths]
+        if not (growing := [path for path in alike if lengths[path] < len(path)]):
+            return ["/".join(path[-lengths[path] :]) for path, _ in found]
+        for path in growing:
+            lengths[path] += 1
