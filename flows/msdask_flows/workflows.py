@@ -27,13 +27,13 @@ _TO_FEATURES = {
         Stage("features", "peaks:quantify_peaks"),
     ),
     "occurrence": (
-        Stage("peak_lists", "occurrence:pick_peaks"),
+        Stage("peak_lists", "peak_lists:pick_peaks"),
         Stage("features", "occurrence:count_occurrences"),
     ),
     "chromatograms": (
-        Stage("recipe", "chromatograms:learn_recipe"),
-        Stage("cube", "chromatograms:dewarp"),
-        Stage("features", "chromatograms:quantify_peaks"),
+        Stage("recipe", "dewarping:learn_landmarks"),
+        Stage("cube", "dewarping:dewarp_runs"),
+        Stage("features", "peak_areas:integrate_peaks"),
     ),
     "peaks": (Stage("features", "peak_tables:collect_peaks"),),
     "gels": (Stage("features", "gels:normalise_gels"),),
@@ -54,9 +54,17 @@ def analysis_stages(settings: Settings) -> list[Stage]:
     testing = settings.tests.formula is not None
     classifying = settings.classify.column is not None
     moderated = settings.tests.method == "moderated"
+    occurrences = settings.preset == "occurrence"
     optional = [
+        (occurrences, Stage("groups", "occurrence:report_groups")),
+        (settings.kind == "chromatograms", Stage("groups", "group_traces:average_groups")),
         (testing and not moderated, Stage("tests", "tests:run_tests")),
+        (
+            testing and not moderated and settings.dendrogram.enabled,
+            Stage("dendrogram", "dendrogram:cluster_features"),
+        ),
         (testing and moderated, Stage("tests", "moderated:run_moderated_tests")),
+        (testing and occurrences, Stage("mass_list", "occurrence:list_masses")),
         (classifying, Stage("classify", "classify:cross_validate")),
         (bool(settings.compare.selectors), Stage("compare", "compare:compare_selectors")),
     ]

@@ -108,7 +108,7 @@ class PermutationTest:
         defined, *beyond_cuts = sums[1 + 4 * size :]
         # The observed labelling counts once: random draws add it, and a full list holds it.
         own = 0 if exact else 1
-        found = size - np.searchsorted(self.observed[order], thresholds)
+        found = size - np.searchsorted(np.sort(self.observed[order]), thresholds)
         rates = (pooled + own * found) / (total + own) / found
         p = (reached + own) / (total - undefined + own)
         family = np.maximum((by_maximum + own) / (total + own), p)
@@ -128,6 +128,8 @@ class PermutationTest:
     @cached_property
     def _ranking(self) -> tuple[np.ndarray, np.ndarray]:
         """Tested features from weakest to strongest, and the scores that count as ties or more."""
-        order = np.argsort(self.observed, kind="stable")[: np.sum(~np.isnan(self.observed))]
+        # Sorting coarsely keeps tied features in one order on machines that round differently.
+        coarse = np.where(abs(self.observed) < _TIE, 0, self.observed).clip(-1e38, 1e38)
+        order = np.argsort(coarse.astype(np.float32), kind="stable")[: np.isfinite(coarse).sum()]
         scores = self.observed[order]
         return order, scores * (1 - _TIE * np.sign(scores)) - _TIE * 1e-3

@@ -1,0 +1,147 @@
+"""Plain sentences on what a design cannot show."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from msdask.stats.design import Design, blank_cells, is_covariate
+from msdask.stats.hypotheses import Hypothesis
+from msdask.stats.linear import is_varying
+from msdask.stats.permutation import PermutationTest
+from msdask.stats.samples import Samples
+from msdask.stats.subspaces import nested_bases
+
+_BOOKKEEPING = {"source", "sample", "subject", "replicate", "acquired"}
+_FEW_SAMPLES = 20
+
+
+def confounding(
+    rows: pd.DataFrame, samples: Samples, design: Design, strata: list[str]
+) -> Iterator[str]:
+    """Tested factors that cannot be told from the batch, or from another column left unmodelled."""
+    rows = rows[rows["sample"].isin(samples.table["sample"])]
+    known = _BOOKKEEPING | set(samples.formula.columns)
+    others = [name for name in rows if name not in known and not is_covariate(rows[name])]
+    for factor in {variable.column: None for variable in design.levels}:
+        for other in others if factor != samples.blocks else ():
+            labels = rows[list({"sample": 0, factor: 0, other: 0})].drop_duplicates()
+            labels = labels[~blank_cells(labels).any(axis=1)]
+            # A column that is nearly unique per sample, like a name, groups nothing.
+            if not 2 <= labels[other].nunique() <= len(labels) / 2 or labels[factor].nunique() < 2:
+                continue
+            counts = pd.crosstab(labels[other], labels[factor]).to_numpy()
+            if (counts > 0).sum(axis=1).max() == 1:
+                advice = f" Adding (1|{other}) tests it against the variation of '{other}'."
+                yield (
+                    f"'{factor}' is aliased (completely confounded) with '{other}': no {other} "
+                    f"holds more than one {factor}, so any difference may be due to '{other}'."
+                    + (advice if counts.shape[0] > counts.shape[1] else "")
+                )
+            elif other in ("batch", *strata) and _is_lopsided(counts):
+                yield (
+                    f"'{factor}' is unevenly spread over '{other}', whose effects can pass for "
+                    f"findings in {'p and q_bh' if other in strata else 'every test'}. Add "
+                    f"'{other}' to the formula."
+                )
+
+
+def overlap(design: Design, hypotheses: Iterable[Hypothesis]) -> Iterator[str]:
+    """Terms that empty cells or other terms leave only partly testable."""
+    terms, matrix = design.formula.terms, design.matrix
+    for hypothesis in hypotheses:
+        if len(hypothesis.terms) > 1:
+            continue
+        (term,) = hypothesis.terms
+        beside = np.r_[0, design.columns(other for other in terms if not set(term) <= set(other))]
+        own = nested_bases(matrix[:, :1], matrix[:, hypothesis.tested])[1]
+        others, left = nested_bases(matrix[:, beside], own)
+        if left.shape[1] < len(hypothesis.tested):
+            yield (
+                f"'{hypothesis.name}' is partly aliased with other terms or has empty cells: only "
+                f"{left.shape[1]} of its {len(hypothesis.tested)} degrees of freedom are its own."
+            )
+        elif len(term) == 1 and np.linalg.norm(others.T @ own, 2) ** 2 > 0.9:
+            yield (
+                f"'{hypothesis.name}' is nearly aliased with other terms, so these samples can "
+                "hardly tell their effects apart."
+            )
+
+
+def small_study(samples: Samples, tests: pd.DataFrame, *, alpha: float) -> Iterator[str]:
+    """How large an effect a small study needs."""
+    unit = samples.blocks if samples.blocks in ("subject", "sample") else None
+    size = samples.table[unit].nunique() if unit else len(samples.table)
+    tested = int(tests.groupby("term")["p"].count().max())
+    if size >= _FEW_SAMPLES or not tested:
+        return
+    df = max(size - 2 if unit else np.fmin(tests["df2"].max(), size - 2), 1)
+    # The usual approximation to the power of a t test: critical value plus the 80% quantile.
+    needed = (special.stdtrit(df, 1 - alpha / tested / 2) + special.stdtrit(df, 0.8)) * 2
+    yield (
+        f"Only {size} {unit or 'sample'}s: so few can show very little. After correcting for "
+        f"{tested} features, two equal groups of them would have to differ by about "
+        f"{needed / size**0.5:.1f} standard deviations for an 80% chance of a finding. No finding "
+        "is not evidence of no difference, and any finding needs new samples to confirm it."
+    )
+
+
+def unusual_features(values: np.ndarray, tests: pd.DataFrame, method: str) -> Iterator[str]:
+    varying = is_varying(values)
+    if constant := int((~varying).sum()):
+        yield (
+            f"{constant} of {len(varying)} features are constant or empty. They have no p-value "
+            "and do not count towards the corrections."
+        )
+    blank = tests.loc[tests["p"].isna(), "feature"].unique()
+    if unanswered := int(varying[blank].sum()):
+        yield f"{unanswered} features have too few or too alike values to test every term."
+    ordered = np.sort(values[:, varying], axis=0)
+    counts = np.isfinite(ordered).sum(axis=0)
+    median = ordered[counts // 2, np.arange(ordered.shape[1])]
+    if tied := int(((ordered == median).sum(axis=0) > np.maximum(counts / 2, 1)).sum()):
+        reference = "F" if method == "anova" else "large-sample"
+        yield (
+            f"{tied} of {len(varying)} features have one value (such as zero) in most samples. The "
+            f"{reference} distribution fits them badly: trust p_perm, q_perm and p_maxt over p."
+        )
+
+
+def relabellings(
+    term: str, test: PermutationTest | None, design: Design, permutations: int, alpha: float
+) -> Iterator[str]:
+    if test is None:
+        yield (
+            f"'{term}' has no permutation p-values: its labels cannot be exchanged while subjects "
+            "and strata are kept intact."
+        )
+        return
+    scheme = test.scheme
+    if not scheme.is_exact(permutations):
+        if (least := 1 / (permutations + 1)) >= alpha:
+            yield (
+                f"{permutations} permutations are too few for '{term}' to reach significance: "
+                f"p_perm cannot fall below {least:.2g}."
+            )
+        return
+    one_factor = len(design.data) == len(design.levels) == 1
+    least = scheme.smallest_p if one_factor else 1 / scheme.distinct
+    if least >= alpha:
+        yield (
+            f"Too few relabellings to reach significance: '{term}' has only {scheme.distinct}, so "
+            f"no permutation p-value can fall below {least:.2g}."
+        )
+    elif least >= alpha / 50:
+        yield (
+            f"'{term}' has only {scheme.distinct} relabellings, so no permutation p-value can fall "
+            f"below {least:.2g}."
+        )
+
+
+def _is_lopsided(counts: np.ndarray) -> bool:
+    """A clear (p < 0.01) and sizeable (Cramér's V > 0.3) association in a table of counts."""
+    expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
+    chi2 = ((counts - expected) ** 2 / expected).sum()
+    df = np.array(counts.shape) - 1
+    return bool(special.chdtrc(df.prod(), chi2) < 0.01 and chi2 / counts.sum() / df.min() > 0.09)

@@ -1,0 +1,102 @@
+"""The tests' part of summary.json, and the sentences that the report makes of it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from msdask.settings.statistics import TestSettings
+from msdask.stats.design import Design
+from msdask.stats.permutation import PermutationResult
+from msdask.stats.samples import Samples
+
+_RANK_TESTS = {
+    "wilcoxon": "the Wilcoxon-Mann-Whitney test (normal approximation with continuity correction)",
+    "kruskal": "the Kruskal-Wallis test",
+}
+
+
+def summary(
+    samples: Samples,
+    design: Design,
+    tests: pd.DataFrame,
+    permuted: Mapping[str, PermutationResult],
+    settings: TestSettings,
+) -> dict[str, Any]:
+    terms: dict[str, Any] = {}
+    for term, rows in tests.groupby("term", sort=False):
+        found = (rows[["q_bh", "q_perm", "p_maxt"]] <= settings.alpha).sum()
+        terms[term] = {"tested": int(rows["p"].count()), "significant": int(found["q_bh"])}
+        if result := permuted.get(term):
+            terms[term] |= {
+                "significant_q_perm": int(found["q_perm"]),
+                "significant_maxt": int(found["p_maxt"]),
+                "permutations": result.permutations,
+                "exact": result.exact,
+            }
+    return {
+        "method": settings.method,
+        "formula": str(samples.formula),
+        "alpha": settings.alpha,
+        "factors": {variable.column: levels for variable, levels in design.levels.items()},
+        "covariates": [str(variable) for variable in design.data if variable not in design.levels],
+        "random_intercept": design.formula.group if settings.method == "anova" else None,
+        "blocks": samples.blocks,
+        "rows": len(samples.table),
+        "left_out": samples.left_out,
+        "stabilised": samples.is_stabilised,
+        "terms": terms,
+    }
+
+
+def findings(summary: Mapping[str, Any]) -> list[str]:
+    sentences = []
+    for term, counts in summary["terms"].items():
+        family_wise = f" ({counts.get('significant_maxt')} by the stricter max-T)"
+        sentences.append(
+            f"{term}: {counts['significant']} of {counts['tested']} features are significant at a "
+            f"false discovery rate of {summary['alpha'] * 100:g}%"
+            f"{family_wise if 'exact' in counts else ''}."
+        )
+    if covariates := summary["covariates"]:
+        sentences.append(
+            f"Taken as numeric covariates (one slope each): {', '.join(covariates)}. To compare "
+            "their values as groups, list them under 'factors' or write C(name)."
+        )
+    return sentences
+
+
+def methods(summary: Mapping[str, Any], settings: TestSettings) -> list[str]:
+    sentences = []
+    if summary["random_intercept"] != "sample":
+        sentences.append("Replicates were averaged before testing.")
+    if summary["stabilised"]:
+        sentences.append("Intensities were variance-stabilised with a generalised log2.")
+    model = f"y ~ {summary['formula']} (type {settings.ss_type} sums of squares)"
+    if settings.method in _RANK_TESTS:
+        factor = next(iter(summary["factors"]))
+        test = f"{_RANK_TESTS[settings.method]} between the groups of {factor}, corrected for ties"
+    elif summary["random_intercept"]:
+        test = f"the mixed model {model}, fitted by REML with Satterthwaite degrees of freedom"
+    else:
+        test = f"ANOVA of {model}"
+    sentences.append(
+        f"Each feature was tested by {test}; p-values were adjusted per term by the "
+        "Benjamini-Hochberg and Bonferroni methods, and pairwise comparisons by Holm-Šidák."
+    )
+    counts = [
+        f"{'all ' if each['exact'] else ''}{each['permutations']:,} relabellings for {term}"
+        for term, each in summary["terms"].items()
+        if "exact" in each
+    ]
+    if counts:
+        details = [f"within {' and '.join(settings.strata)}"] if settings.strata else []
+        if len(summary["factors"]) + len(summary["covariates"]) > 1:
+            details.append("permuting residuals by the Freedman-Lane method")
+        if blocks := summary["blocks"]:
+            details.append(f"keeping the rows of each {blocks} together")
+        sentences.append(
+            "Permutation p-values, false discovery rates and Westfall-Young step-down max-T came "
+            f"from {', '.join([*counts, *details])}."
+        )
+    return sentences
