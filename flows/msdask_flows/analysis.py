@@ -6,8 +6,10 @@ from datetime import UTC, datetime
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
+import pandas as pd
+
 from msdask.errors import InputError, suggest
-from msdask.features import FeatureMatrix
+from msdask.features import FeatureMatrix, sample_table
 from msdask.settings import Settings
 from msdask_flows.overview import save_overview
 from msdask_flows.stages.features import labelled_features
@@ -68,6 +70,22 @@ class Analysis:
     def features(self) -> FeatureMatrix:
         labels = self.overview["labels"].set_index("id")
         return labelled_features(self.results["features"], labels, self.settings)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Quality, metadata and the tables that the stages export, by file name."""
+        labels = self.overview["labels"].drop(columns="id")
+        exported = {
+            name: result[name]
+            for result in self.results.values()
+            for name in result.get("exports", [])
+            if isinstance(result[name], pd.DataFrame)
+        }
+        return {
+            "qc": self.overview["qc"].drop(columns="id"),
+            "spectrum_metadata": labels,
+            "sample_metadata": sample_table(labels.drop(columns=["source", "acquired"])),
+            **exported,
+        }
 
 
 def run_stages(

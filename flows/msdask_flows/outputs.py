@@ -1,17 +1,18 @@
 """Writing an analysis's files into the output folder."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from msdask.errors import InputError
-from msdask.features import FeatureMatrix, sample_table
+from msdask.features import FeatureMatrix
 from msdask.writers.tables import csv_text
 from msdask_flows.analysis import Analysis
 from msdask_storage.files import LocalFiles
+from msdask_storage.store import Store
 
 
 def prepare_folder(folder: Path) -> None:
@@ -30,14 +31,19 @@ def write_outputs(analysis: Analysis, folder: Path) -> list[str]:
         json.dumps({**analysis.summary, "files": sorted(texts)}, indent=2) + "\n"
     )
     out = LocalFiles(str(folder))
-    sources = {entry.file for entry in analysis.store.ledger.state().entries.values()}
-    if clashes := sources & {str(out.root / name) for name in texts}:
-        raise InputError(f"The results would overwrite the input {min(clashes)}. Change --out.")
+    refuse_to_overwrite_inputs(analysis.store, [folder / name for name in texts])
     for name in _earlier_files(out) - texts.keys():
         (out.root / name).unlink(missing_ok=True)
     for name, text in texts.items():
         out.write(name, text.encode())
     return sorted(texts)
+
+
+def refuse_to_overwrite_inputs(store: Store, paths: Iterable[Path]) -> None:
+    sources = {Path(entry.file).name: entry.file for entry in store.ledger.state().entries.values()}
+    for path in paths:
+        if path.name in sources and path.resolve() == Path(sources[path.name]).resolve():
+            raise InputError(f"This would overwrite the input {path}. Choose another --out.")
 
 
 def _earlier_files(out: LocalFiles) -> set[str]:
@@ -48,17 +54,14 @@ def _earlier_files(out: LocalFiles) -> set[str]:
 
 
 def _files(analysis: Analysis) -> Iterator[tuple[str, str]]:
-    labels = analysis.overview["labels"].drop(columns="id")
-    yield "qc.csv", csv_text(analysis.overview["qc"].drop(columns="id"))
-    yield "peaks.csv", csv_text(peak_table(analysis.features.by_sample()))
-    yield "spectrum_metadata.csv", csv_text(labels)
-    samples = sample_table(labels.drop(columns=["source", "acquired"]))
-    yield "sample_metadata.csv", csv_text(samples)
+    tables = analysis.tables()
+    if "peaks" not in tables:
+        tables["peaks"] = peak_table(analysis.features.by_sample())
+    for name, table in tables.items():
+        yield f"{name}.csv", csv_text(table)
     for result in analysis.results.values():
         for name in result.get("exports", []):
-            if isinstance(result[name], pd.DataFrame):
-                yield f"{name}.csv", csv_text(result[name])
-            else:
+            if name not in tables:
                 yield f"{name}.txt", "".join(f"{line}\n" for line in result[name])
 
 

@@ -13,6 +13,8 @@ from msdask.settings.study import Preset, Settings
 
 Layer = Mapping[str, Any]
 
+_PRESETS = files("msdask.settings") / "presets"
+
 
 def load_settings(
     config: Path | None = None, overrides: Layer | None = None, *, kind: str | None = None
@@ -26,7 +28,7 @@ def load_settings(
     preset = chosen.get("preset", "default")
     if preset not in get_args(Preset):
         raise InputError(f"There is no preset '{preset}'. {suggest(str(preset), get_args(Preset))}")
-    defaults = _merged(_read_preset(str(chosen.get("kind", "spectra"))), _read_preset(preset))
+    defaults = _merged(read_preset(str(chosen.get("kind", "spectra"))), read_preset(preset))
     folder = config.resolve().parent if config else Path.cwd()
     try:
         return Settings.model_validate(_merged(defaults, chosen), context={"folder": folder})
@@ -51,10 +53,15 @@ def _read_config(path: Path) -> dict[str, Any]:
         ) from None
 
 
-def _read_preset(name: str) -> dict[str, Any]:
-    presets = {file.name: file for file in (files("msdask.settings") / "presets").iterdir()}
-    preset = presets.get(f"{name}.toml")
-    return tomllib.loads(preset.read_text(encoding="utf-8")) if preset else {}
+def preset_names() -> list[str]:
+    """The presets and kinds that change any default."""
+    return sorted(file.name.removesuffix(".toml") for file in _PRESETS.iterdir())
+
+
+def read_preset(name: str) -> dict[str, Any]:
+    if name not in preset_names():
+        return {}
+    return tomllib.loads((_PRESETS / f"{name}.toml").read_text(encoding="utf-8"))
 
 
 def _given(layer: Layer) -> dict[str, Any]:
@@ -82,16 +89,16 @@ def _explain(problem: Mapping[str, Any]) -> str:
         message = problem["msg"].removeprefix("Value error, ").rstrip(".")
         given = "" if isinstance(problem["input"], dict) else f" (given: {problem['input']!r})"
         return f"{path or 'Settings'}: {message}{given}."
-    known = setting_names(Settings)
+    known = _setting_names(Settings)
     misplaced = [name for name in known if name.rpartition(".")[2] == problem["loc"][-1]]
     return f"Unknown setting '{path}'. {suggest(path, misplaced or known)}"
 
 
-def setting_names(model: type[BaseModel], prefix: str = "") -> list[str]:
+def _setting_names(model: type[BaseModel], prefix: str = "") -> list[str]:
     """The dotted name of every table and key."""
     names = []
     for name, field in model.model_fields.items():
         names.append(prefix + name)
         if isinstance(field.annotation, type) and issubclass(field.annotation, BaseModel):
-            names += setting_names(field.annotation, f"{prefix}{name}.")
+            names += _setting_names(field.annotation, f"{prefix}{name}.")
     return names

@@ -8,7 +8,7 @@ import typer
 
 from msdask import __version__
 from msdask.errors import InputError
-from msdask_flows.cli import analysing, keeping
+from msdask_flows.cli import analysing, exchanging, keeping
 
 app = typer.Typer(
     help="Biomarker studies on mass-spectrometry profiles. Try `msdask demo` first.",
@@ -21,10 +21,12 @@ app = typer.Typer(
 
 for command in (
     analysing.demo,
+    exchanging.init,
     analysing.run,
     analysing.ingest,
     analysing.analyze,
     keeping.status,
+    exchanging.export,
     keeping.exclude,
     keeping.restore,
     keeping.rebuild,

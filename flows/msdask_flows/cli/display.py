@@ -124,8 +124,9 @@ def show_status(status: Mapping[str, Any]) -> None:
         console.print(f"  excluded {sample}" + (f": {reason}" if reason else ""))
     for name, analysis in status["analyses"].items():
         verdict = "current" if analysis["current"] else "outdated"
+        stages = ", ".join(analysis["stages"])
         console.print(
-            f"Analysis '{name}' of {analysis['time']} is {verdict}: {', '.join(analysis['stages'])}",
+            f"Analysis '{name}' of {analysis['time']} is {verdict}: {stages}",
             style=None if analysis["current"] else "yellow",
         )
     if not status["analyses"]:

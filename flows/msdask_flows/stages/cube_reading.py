@@ -4,10 +4,12 @@ from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from msdask.errors import InputError
 from msdask.settings import Settings
 from msdask_flows.stages.cohort import selected_spectra
+from msdask_storage.results import Result
 from msdask_storage.store import Store
 
 
@@ -45,21 +47,25 @@ def cube_slices(store: Store, settings: Settings, cube: str) -> list[CubeSlice]:
     """The selected spectra that passed the quality checks, in order of sample within a block."""
     result = store.results.load(cube)
     selected = selected_spectra(store, settings)
-    cells = selected[["sample"]].join(result["cells"].set_index("id"), how="inner")
-    if cells.empty:
+    slices = slices_of(result, selected)
+    if not slices:
         quality = result["quality"]
         reasons = Counter(quality.loc[quality["id"].isin(selected.index), "reason"])
         raise InputError(
             f"All {len(selected)} spectra were rejected. The commonest reason: "
             f"{reasons.most_common(1)[0][0]}"
         )
+    return slices
+
+
+def slices_of(cube: Result, spectra: pd.DataFrame) -> list[CubeSlice]:
+    """The accepted ones among these rows of a `spectrum_table`."""
+    cells = spectra[["sample"]].join(cube["cells"].set_index("id"), how="inner")
+    columns = ("sample", "row", "slot")
     return [
-        CubeSlice(str(block), part.index.tolist(), *(part[n].tolist() for n in _SLICE_COLUMNS))
+        CubeSlice(str(block), part.index.tolist(), *(part[name].tolist() for name in columns))
         for block, part in cells.groupby("block", sort=False)
     ]
-
-
-_SLICE_COLUMNS = ("sample", "row", "slot")
 
 
 def cube_axis(store: Store, cube: str) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from distributed import Client
 
-from msdask.errors import InputError
+from msdask.errors import InputError, abbreviate
 from msdask.settings import Settings
 from msdask.spectrum import Spectrum
 from msdask_flows.stages.cohort import addresses, selected_spectra
@@ -44,9 +44,11 @@ def _collect(store: Store, rows: list[tuple[Address, str]]) -> dict[str, Any]:
     cautions = []
     if missing := int(np.isnan(values[kept]).sum()):
         cautions.append(
-            f"{missing:,} of the {values[kept].size:,} values are missing: blank, or of a peak that "
-            "only some of the tables have. Peaks are matched by their exact mass or name."
+            f"{missing:,} of the {values[kept].size:,} values are missing: blank, or of a peak "
+            "that only some of the tables have. Peaks are matched by their exact mass or name."
         )
+    if ignored := {name for each in spectra for name in each.metadata.get("ignored_columns", [])}:
+        cautions.append(f"These columns were not taken as peaks: {abbreviate(sorted(ignored))}.")
     return {
         **feature_result(values[kept], ids[kept].tolist(), features),
         "quality": quality,

@@ -1,0 +1,67 @@
+"""A sample sheet and a study.toml for a folder of instrument files."""
+
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from msdask.errors import InputError
+from msdask.naming import natural_order
+from msdask.readers.dispatch import read_file
+from msdask.readers.matching import default_samples
+from msdask.settings import Settings
+from msdask.settings.reference import study_template
+from msdask.spectrum import Unreadable
+from msdask.writers.tables import csv_text
+from msdask_flows.ingest.batch import gather_batch
+from msdask_flows.outputs import prepare_folder
+
+
+@dataclass(frozen=True)
+class Scaffold:
+    rows: pd.DataFrame
+    unreadable: list[Unreadable]
+    written: list[Path]
+    kept: list[Path]
+    """Files that were there already and were left as they are."""
+
+
+def write_scaffold(folder: Path, out: Path, settings: Settings) -> Scaffold:
+    batch = gather_batch([folder], None, settings)
+    origins, unreadable = [], []
+    for file in batch.files:
+        for item in read_file(file, kind=settings.kind, options=settings.input):
+            if isinstance(item, Unreadable):
+                unreadable.append(item)
+                origins.append((item.file, item.name))
+            else:
+                origins.append((item.metadata["file"], item.metadata["name"]))
+    if len(unreadable) == len(origins):
+        first = f" {unreadable[0].file}: {unreadable[0].reason}" if unreadable else ""
+        raise InputError(f"Nothing in {folder} could be read as {settings.kind}.{first}")
+    root = batch.inputs[0]
+    rows = _sheet_rows(origins, root if root.is_dir() else root.parent)
+    texts = {out / "samples.csv": csv_text(rows), out / "study.toml": study_template(settings.kind)}
+    prepare_folder(out)
+    kept = [path for path in texts if path.exists()]
+    written = [path for path in texts if path not in kept]
+    for path in written:
+        try:
+            # Excel reads a CSV file as UTF-8 only if it has the byte-order mark.
+            is_marked = path.suffix == ".csv" and not texts[path].isascii()
+            path.write_text(texts[path], encoding="utf-8-sig" if is_marked else "utf-8")
+        except OSError as error:
+            raise InputError(f"Cannot write {path}: {error.strerror}. Choose --out.") from None
+    return Scaffold(rows, unreadable, written, kept)
+
+
+def _sheet_rows(origins: list[tuple[str, str]], root: Path) -> pd.DataFrame:
+    origins = sorted(origins, key=lambda origin: natural_order(origin[0]))
+    seen: Counter[str] = Counter()
+    rows = []
+    for (file, name), sample in zip(origins, default_samples(origins), strict=True):
+        seen[sample] += 1
+        rows.append((Path(file).relative_to(root).as_posix(), name, sample, seen[sample], ""))
+    table = pd.DataFrame(rows, columns=["file", "spectrum", "sample", "replicate", "group"])
+    return table if any(name for _, name in origins) else table.drop(columns="spectrum")
