@@ -64,6 +64,7 @@ def analysis_stages(settings: Settings) -> list[Stage]:
             Stage("dendrogram", "dendrogram:cluster_features"),
         ),
         (testing and moderated, Stage("tests", "moderated:run_moderated_tests")),
+        (settings.sets.file is not None, Stage("sets", "sets:run_set_tests")),
         (testing and occurrences, Stage("mass_list", "occurrence:list_masses")),
         (classifying, Stage("classify", "classify:cross_validate")),
         (bool(settings.compare.selectors), Stage("compare", "compare:compare_selectors")),
