@@ -6,7 +6,7 @@ from pydantic import Field
 
 from msdask.settings.chromatograms import DewarpSettings
 from msdask.settings.classification import ClassifySettings, CompareSettings
-from msdask.settings.gels import GelSettings, SetSettings
+from msdask.settings.gels import GelSettings, ModeratedSettings, SetSettings
 from msdask.settings.occurrence import OccurrenceSettings
 from msdask.settings.operations import ClusterSettings, ServiceSettings
 from msdask.settings.profiles import (
@@ -48,6 +48,7 @@ class Settings(Section):
     dewarp: DewarpSettings = Field(default_factory=DewarpSettings)
     gels: GelSettings = Field(default_factory=GelSettings)
     tests: TestSettings = Field(default_factory=TestSettings)
+    moderated: ModeratedSettings = Field(default_factory=ModeratedSettings)
     dendrogram: DendrogramSettings = Field(default_factory=DendrogramSettings)
     sets: SetSettings = Field(default_factory=SetSettings)
     classify: ClassifySettings = Field(default_factory=ClassifySettings)
