@@ -1,5 +1,7 @@
 """Fitting a correction of the mass axis to pairs of a peak and its landmark."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from msdask.align.reference import Reference
@@ -14,20 +16,28 @@ _PAIRS_PER_KNOT = 3
 _MOST_KNOTS = 16
 
 
-def fit_robustly(
-    found: np.ndarray, wanted: np.ndarray, reference: Reference, *, method: AlignMethod
-) -> Warp:
-    """The warp that takes `found` to `wanted`, refitted with Tukey's weights against outliers."""
-    width = reference.width_at(found)
-    warp = fit_warp(found, wanted, reference, method=method)
+class Match(NamedTuple):
+    """Ascending peaks, the landmarks they belong to, and the plain fit that paired them."""
+
+    found: np.ndarray
+    wanted: np.ndarray
+    rough: Warp
+
+
+def fit_robustly(match: Match, reference: Reference, *, method: AlignMethod) -> Warp:
+    """The warp that takes peaks to their landmarks, with Tukey's weights against outliers."""
+    found, wanted, warp = match
     if method in ("shift", "index_shift"):
-        return warp
-    for _ in range(2):
+        return fit_warp(found, wanted, reference, method=method)
+    width, kept = reference.width_at(found), np.ones(len(found), bool)
+    for _ in range(4):
         misfit = np.abs(warp(found) - wanted) / width
         limit = 4.685 * max(1.4826 * np.sort(misfit)[len(misfit) // 2], _LEAST_SCATTER / 2)
-        weights = np.maximum(1 - (misfit / limit) ** 2, 0) ** 2
-        kept = weights > 0
-        warp = fit_warp(found[kept], wanted[kept], reference, method=method, weights=weights[kept])
+        before, kept = kept, misfit < limit
+        weights = (1 - (misfit[kept] / limit) ** 2) ** 2
+        warp = fit_warp(found[kept], wanted[kept], reference, method=method, weights=weights)
+        if (kept == before).all():
+            break
     return warp
 
 

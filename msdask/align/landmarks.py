@@ -24,10 +24,10 @@ def learn_landmarks(peak_lists: Sequence[np.ndarray], reference: Reference) -> n
     families: dict[int, list[tuple[np.ndarray, Warp]]] = {}
     for number, peaks in enumerate(_central_first(peak_lists, reference)):
         known = replace(reference, landmarks=pool)
-        pairs = match_landmarks(peaks, known)
-        if pairs is not None:
-            warp = fit_robustly(*pairs, known, method="quadratic")
-            family = int(np.bincount(owners[np.searchsorted(pool, pairs.wanted)]).argmax())
+        match = match_landmarks(peaks, known)
+        if match is not None:
+            warp = fit_robustly(match, known, method="quadratic")
+            family = int(np.bincount(owners[np.searchsorted(pool, match.wanted)]).argmax())
         elif gross_error_ppm(peaks, known) is None:
             warp, family = IDENTITY, number
         else:

@@ -1,11 +1,10 @@
 """Deciding which peak of a spectrum is which landmark, and whether that is more than chance."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from msdask.align.fitting import fit_warp
+from msdask.align.fitting import Match, fit_warp
 from msdask.align.reference import Reference
 from msdask.settings.profiles import AlignMethod
 
@@ -19,16 +18,9 @@ _BY_CHANCE = 1e-3
 _FAR = 0.1  # of the mass
 
 
-class Pairs(NamedTuple):
-    """Peaks and the landmarks they were matched to, ascending."""
-
-    found: np.ndarray
-    wanted: np.ndarray
-
-
 def match_landmarks(
     peaks: np.ndarray, reference: Reference, *, bends: bool = False
-) -> Pairs | None:
+) -> Match | None:
     """Pair ascending peak masses with landmarks; None if chance explains as many pairs.
 
     The nearest landmark is often the wrong one, so all pairs within reach vote for an offset and a
@@ -49,10 +41,10 @@ def match_landmarks(
     count, landmarks = int(chosen.sum()), len(reference.landmarks)
     if count < min(3, (landmarks + 1) // 2):
         return None
-    vouched_for = reference.given and 2 * count >= landmarks
+    vouched_for = reference.given and count >= 0.75 * landmarks
     if not vouched_for and tries * _chance(count, peaks, reference) > _BY_CHANCE:
         return None
-    return Pairs(found[chosen], wanted[chosen])
+    return Match(found[chosen], wanted[chosen], warp)
 
 
 def gross_error_ppm(peaks: np.ndarray, reference: Reference) -> float | None:
@@ -78,11 +70,13 @@ def gross_error_ppm(peaks: np.ndarray, reference: Reference) -> float | None:
     return 1e6 * float(error) if enough and convincing else None
 
 
-def _candidates(peaks: np.ndarray, landmarks: np.ndarray, reach: np.ndarray) -> Pairs:
+def _candidates(
+    peaks: np.ndarray, landmarks: np.ndarray, reach: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     first = np.searchsorted(landmarks, peaks - reach)
     counts = np.searchsorted(landmarks, peaks + reach) - first
     which = np.arange(counts.sum()) + np.repeat(first - (np.cumsum(counts) - counts), counts)
-    return Pairs(np.repeat(peaks, counts), landmarks[which])
+    return np.repeat(peaks, counts), landmarks[which]
 
 
 def _vote(found: np.ndarray, error: np.ndarray) -> tuple[np.ndarray, float]:

@@ -84,7 +84,7 @@ def seconds_per_trial(
     for size in sizes or [int(options.features)]:
         width = min(size * contrasts, columns)
         seconds += 3e-4 + contrasts * (
-            8e-9 * columns + 2e-9 * samples * width * min(samples, width)
+            8e-9 * columns + 2e-10 * samples * width * min(samples, width)
         )
         seconds += contrasts * SELECTORS[options.selector].seconds * max(1, samples / 300)
         seconds += {"tree": 2e-3, "forest": 1e-3 * options.trees}.get(options.classifier, 0.0)

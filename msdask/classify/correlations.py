@@ -27,7 +27,8 @@ def class_correlations(matrix: Matrix, trials: Sequence[Trial]) -> np.ndarray:
     for row, trial in zip(left_out, trials, strict=True):
         row[trial.train] = False
     bounds = np.append(0, np.cumsum(left_out.sum(axis=1)))
-    rows = np.ascontiguousarray(np.nonzero(left_out)[1])
+    owners, rows = np.nonzero(left_out)
+    rows = rows[np.lexsort((codes[owners, rows], owners))]
     sizes = np.array([trial.class_sizes for trial in trials], dtype=np.float64)
 
     shape = (len(trials), len(contrasted_classes(n_classes)), matrix.shape[1])
@@ -75,12 +76,7 @@ def _correlate(
         for j in range(width):
             squares[j] = cohort_squares[j]
             mean[j] = 0.0
-        for row in left_out[bounds[trial] : bounds[trial + 1]]:
-            values, total = tile[row], sums[codes[trial, row]]
-            for j in range(width):
-                value = values[j]
-                total[j] -= value
-                squares[j] -= value * value
+        _subtract(tile, left_out[bounds[trial] : bounds[trial + 1]], codes[trial], sums, squares)
 
         count = samples - (bounds[trial + 1] - bounds[trial])
         share = 1.0 / count
@@ -98,3 +94,26 @@ def _correlate(
             for j in range(width):
                 value = (total[j] - size * mean[j]) * inverse_norm[j] * factor
                 out[j] = value if abs(value) > 1e-12 else 0.0
+
+
+@njit(cache=True, nogil=True)
+def _subtract(
+    tile: np.ndarray, rows: np.ndarray, codes: np.ndarray, sums: np.ndarray, squares: np.ndarray
+) -> None:
+    """Take rows, which come in order of class, out of the sums: four at a time where possible."""
+    i = 0
+    while i < len(rows):
+        total, a = sums[codes[rows[i]]], tile[rows[i]]
+        if i + 3 < len(rows) and codes[rows[i + 3]] == codes[rows[i]]:
+            b, c, d = tile[rows[i + 1]], tile[rows[i + 2]], tile[rows[i + 3]]
+            for j in range(len(total)):
+                w, x, y, z = a[j], b[j], c[j], d[j]
+                total[j] -= (w + x) + (y + z)
+                squares[j] -= (w * w + x * x) + (y * y + z * z)
+            i += 4
+        else:
+            for j in range(len(total)):
+                w = a[j]
+                total[j] -= w
+                squares[j] -= w * w
+            i += 1

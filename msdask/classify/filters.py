@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.cluster.hierarchy import fcluster, linkage
 
 from msdask.classify.components import largest
 from msdask.classify.correlations import class_correlations
 from msdask.classify.selector import CorrelationSelector, Selector
 from msdask.classify.trial import Trial
+from msdask.stats.dendrogram import cluster_features
 
 
 def explained_variance(correlations: np.ndarray, trial: Trial) -> np.ndarray:
@@ -47,7 +47,6 @@ class ClusterRepresentatives(Selector):
         explained = explained_variance(class_correlations(scores, [trial])[0], trial)
         ranking = largest(explained, len(explained))
         if len(ranking) > 1:
-            tree = linkage(scores[:, ranking].T, "average", "correlation")
-            clusters = fcluster(tree, 1 - self.min_correlation, "distance")
+            clusters = cluster_features(scores[:, ranking], min_correlation=self.min_correlation)
             ranking = ranking[np.sort(np.unique(clusters, return_index=True)[1])]
         return [ranking[:size] for size in sizes]

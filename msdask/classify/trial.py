@@ -31,12 +31,13 @@ def contrasted_classes(n_classes: int) -> range:
 
 def location_and_scale(training: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each column's mean and standard deviation. A constant column has an infinite scale."""
-    if np.isnan(training).any():
+    mean = training.sum(axis=0) / len(training)
+    if np.isnan(mean).any():
         known = np.maximum(np.isfinite(training).sum(axis=0), 1)
         mean = np.nansum(training, axis=0) / known
         training = np.where(np.isnan(training), mean, training)
-    mean = training.mean(axis=0)
-    scale = np.sqrt(np.square(training - mean).mean(axis=0))
+    centred = training - mean
+    scale = np.sqrt(np.einsum("ij,ij->j", centred, centred) / len(training))
     return mean, np.where(scale > 1e-12 * np.abs(mean), scale, np.inf)
 
 

@@ -18,7 +18,8 @@ PEAK_SNR = 5.0
 """The signal to noise from which a peak of one spectrum counts."""
 
 _LEVELLING = ("snip", "tophat")
-_SNIP_PASSES_PER_WIDTH = 5
+_SNIP_PASSES_PER_WIDTH = 3
+_SEPARATE = 5  # peak widths
 _MOST_FOR_ALIGNMENT = 80
 _MARGIN_WIDTHS = 10  # kept beyond the cohort's axis, for the windows and for the alignment
 
@@ -31,6 +32,8 @@ class Cleaned(NamedTuple):
     peaks: np.ndarray
     snr: np.ndarray
     noise: float
+    separate: int
+    """How many peaks there are if close neighbours count once."""
 
     def strongest_peaks(self) -> np.ndarray:
         return np.sort(self.peaks[np.argsort(-self.snr, kind="stable")[:_MOST_FOR_ALIGNMENT]])
@@ -63,7 +66,9 @@ def clean(
     noise = local_noise(level, width=own)
     peaks = pick_peaks(level, width=own, snr=PEAK_SNR, noise=noise)
     typical = float(np.sort(noise.spread)[len(noise.spread) // 2])
-    return Cleaned(mz, signal, position_of(mz, peaks.centre), peaks.snr, typical)
+    # The filters ring around an electrical spike, which must not pass for several peaks.
+    apart = np.diff(peaks.apex, prepend=-np.inf) > _SEPARATE * own.at(peaks.apex)
+    return Cleaned(mz, signal, position_of(mz, peaks.centre), peaks.snr, typical, int(apart.sum()))
 
 
 def _levelled(signal: np.ndarray, widths: Windows, options: PreprocessSettings) -> np.ndarray:

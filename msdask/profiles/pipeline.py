@@ -48,7 +48,7 @@ class Pipeline:
             check_holes(trace, self.reference)
             cleaned = clean(trace, recipe.axis, recipe.widths, recipe.log_offset, self.preprocess)
             measures["noise"] = cleaned.noise
-            measures["snr"] = float(cleaned.snr.max(initial=0))
+            measures["snr"] = round(float(cleaned.snr.max(initial=0)), 2)
             measures["peak_count"] = len(cleaned.peaks)
             check_signal(cleaned, min_snr=recipe.min_snr, min_peaks=recipe.min_peaks)
             warp, flag = self._alignment(cleaned, measures)
@@ -61,13 +61,13 @@ class Pipeline:
     def _alignment(self, cleaned: Cleaned, measures: dict[str, Any]) -> tuple[Warp, str]:
         method, reference = self.align.method, self.reference
         peaks = cleaned.peaks if reference.given else cleaned.strongest_peaks()
-        pairs = match_landmarks(peaks, reference, bends=method == "piecewise")
-        measures["landmarks"] = 0 if pairs is None else len(pairs.found)
-        if pairs is None:
+        match = match_landmarks(peaks, reference, bends=method == "piecewise")
+        measures["landmarks"] = 0 if match is None else len(match.found)
+        if match is None:
             return IDENTITY, "" if method == "none" else self._unmatched(peaks)
-        warp = IDENTITY if method == "none" else fit_robustly(*pairs, reference, method=method)
-        before, after = (1e6 * (mz / pairs.wanted - 1) for mz in (pairs.found, warp(pairs.found)))
-        errors = np.median([before, np.abs(before), np.abs(after)], axis=1).tolist()
+        warp = IDENTITY if method == "none" else fit_robustly(match, reference, method=method)
+        before, after = (1e6 * (mz / match.wanted - 1) for mz in (match.found, warp(match.found)))
+        errors = np.median([before, np.abs(before), np.abs(after)], axis=1).round(2).tolist()
         names = ("mass_shift_ppm", "mass_error_before_ppm", "mass_error_after_ppm")
         measures.update(zip(names, errors, strict=True))
         return warp, ""

@@ -29,9 +29,9 @@ def check_holes(trace: Trace, reference: Reference) -> None:
 def check_signal(cleaned: Cleaned, *, min_snr: float, min_peaks: int) -> None:
     if cleaned.snr.max(initial=0) < min_snr:
         raise Rejection(f"noise only: no peak reaches a signal-to-noise ratio of {min_snr:.3g}")
-    if len(cleaned.peaks) < min_peaks:
+    if cleaned.separate < min_peaks:
         raise Rejection(
-            f"noise only: fewer than {min_peaks} peaks reach a signal-to-noise ratio "
+            f"noise only: fewer than {min_peaks} separate peaks reach a signal-to-noise ratio "
             f"of {PEAK_SNR:g}"
         )
 

@@ -96,7 +96,7 @@ def learn_recipe(
             f"of {min_snr:.3g}: they hold only noise. To go on regardless, lower quality.min_snr."
         )
     if min_peaks is None:
-        min_peaks = int(np.clip(np.median([len(each.peaks) for each in good]) // 3, 1, 3))
+        min_peaks = int(np.clip(np.median([each.separate for each in good]) // 3, 1, 3))
     typical = _mean_spectrum(good, axis)
     landmarks = _landmarks(good, typical, axis, widths, align)
     given = bool(align.masses)

@@ -4,12 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from msdask.readers.grid import complete_profile
 from msdask.spectrum import Spectrum
 
 FEWEST_POINTS = 32
-_GAP = 2.5  # steps; rounded masses make a step look up to twice as long as its neighbour
-_STEPS_PER_BLOCK = 64
-_MOST_RESTORED = 20_000_000
+_LONGEST_END = 5  # times the longest gap: up to this, a missing end is taken for dropped zeros
 
 
 class Rejection(Exception):
@@ -32,41 +31,32 @@ def screen(spectrum: Spectrum, *, reach: tuple[float, float] | None = None) -> T
     """
     if spectrum.metadata.get("centroided"):
         raise Rejection("centroided: a peak list, not a profile; use --preset occurrence")
-    mz = np.asarray(spectrum.mz, dtype=np.float64)
+    mz, values = complete_profile(spectrum)
+    if len(mz) < FEWEST_POINTS:
+        raise Rejection(f"empty: only {len(mz)} points with an intensity")
     with np.errstate(over="ignore"):
-        intensity = np.asarray(spectrum.intensity, dtype=np.float32)
-    bridged = np.empty((0, 2))
-    if spectrum.intensity.dtype.kind == "f" and not np.isfinite(intensity).all():
-        mz, intensity, bridged = _bridge(mz, intensity)
-    if not len(mz):
-        raise Rejection("empty: no intensities")
+        intensity = np.asarray(values, dtype=np.float32)
     lowest, highest = intensity.min(), intensity.max()
+    if not -1e30 < lowest <= highest < 1e30:
+        raise Rejection("corrupt: its intensities are not numbers, or absurdly large")
     if lowest == highest:
         raise Rejection(f"flat: every intensity is {highest:g}")
     if highest <= 0:
         raise Rejection("flat: no intensity is above zero")
-    steps = mz[1:] - mz[:-1]
-    if not steps.min() > 0:
-        mz, which = np.unique(mz, return_inverse=True)
-        intensity = (np.bincount(which, intensity) / np.bincount(which)).astype(np.float32)
-        steps = np.diff(mz)
-    if len(mz) < FEWEST_POINTS:
-        raise Rejection(f"empty: only {len(mz)} points")
-    if (steps[1:] > _GAP * steps[:-1]).any() or steps[0] > _GAP * steps[1]:
-        return Trace(*_restore_zeros(mz, intensity, steps, reach), bridged)
-    recorded = _without_padding(intensity)
-    return Trace(mz[recorded], intensity[recorded], bridged)
+    if not spectrum.metadata.get("zeros_dropped"):
+        recorded = _without_padding(intensity)
+        mz, intensity = mz[recorded], intensity[recorded]
+    elif reach is not None:
+        mz, intensity = _restore_ends(mz, intensity, np.diff(spectrum.mz).max(), reach)
+    return Trace(mz, intensity, _holes(spectrum))
 
 
-def _bridge(mz: np.ndarray, intensity: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Cut missing values off the ends and interpolate the others."""
-    known = np.flatnonzero(np.isfinite(intensity))
-    if not len(known):
-        raise Rejection("empty: every intensity is missing")
-    inside = mz[known[0] : known[-1] + 1]
-    holes = np.flatnonzero(np.diff(known) > 1)
-    bridged = np.column_stack([mz[known[holes]], mz[known[holes + 1]]])
-    return inside, np.interp(inside, mz[known], intensity[known]).astype(np.float32), bridged
+def _holes(spectrum: Spectrum) -> np.ndarray:
+    if not spectrum.metadata.get("missing_points"):
+        return np.empty((0, 2))
+    known = np.flatnonzero(np.isfinite(spectrum.intensity))
+    before = np.flatnonzero(np.diff(known) > 1)
+    return spectrum.mz[np.column_stack([known[before], known[before + 1]])]
 
 
 def _without_padding(intensity: np.ndarray) -> slice:
@@ -74,40 +64,18 @@ def _without_padding(intensity: np.ndarray) -> slice:
     if intensity[0] == 0 or intensity[-1] == 0:
         filled = np.flatnonzero(intensity)
         span = filled[-1] + 1 - filled[0]
-        if len(filled) > 0.99 * span and span >= FEWEST_POINTS:
+        if len(filled) > 0.99 * span and span >= max(FEWEST_POINTS, len(intensity) / 20):
             return slice(filled[0], filled[-1] + 1)
     return slice(None)
 
 
-def _restore_zeros(
-    mz: np.ndarray, intensity: np.ndarray, steps: np.ndarray, reach: tuple[float, float] | None
+def _restore_ends(
+    mz: np.ndarray, intensity: np.ndarray, longest_gap: float, reach: tuple[float, float]
 ) -> tuple[np.ndarray, np.ndarray]:
-    size = min(_STEPS_PER_BLOCK, len(steps))
-    blocks = len(steps) // size
-    grouped = steps[: blocks * size].reshape(blocks, size)
-    # A block's usual step is the mean of those that are not gaps.
-    whole = grouped < 1.5 * np.quantile(grouped, 0.1, axis=1, keepdims=True)
-    centres = mz[size // 2 : blocks * size : size]
-    usual = np.interp(mz, centres, (grouped * whole).sum(axis=1) / whole.sum(axis=1))
-    spans = np.maximum(np.rint(steps / usual[:-1]), 1)
-    spans[_changes_of_rate(steps)] = 1
-    index = np.concatenate([[0], np.cumsum(spans)])
-    if index[-1] > _MOST_RESTORED:
-        raise Rejection("centroided: a peak list, not a profile; use --preset occurrence")
-    # The ends went the same way, unless they are far longer than any gap.
-    before = after = 0
-    if reach is not None and spans.max() > 1:
-        missing = np.ceil(np.array([mz[0] - reach[0], reach[1] - mz[-1]]) / usual[[0, -1]])
-        before, after = np.where(missing <= 5 * spans.max(), missing.clip(0), 0).astype(int)
-    points = np.arange(-before, int(index[-1]) + after + 1)
-    axis = np.interp(points, index, mz)
-    axis += np.minimum(points, 0) * usual[0] + np.maximum(points - index[-1], 0) * usual[-1]
-    restored = np.zeros(len(points), np.float32)
-    restored[before + index.astype(np.intp)] = intensity
-    return axis, restored
-
-
-def _changes_of_rate(steps: np.ndarray) -> np.ndarray:
-    """The steps in a run of equal ones: the instrument sampled more slowly there."""
-    run = np.concatenate([[0], np.cumsum(np.abs(steps[1:] / steps[:-1] - 1) > 0.05)])
-    return np.bincount(run)[run] >= 8
+    steps = np.array([mz[8] - mz[0], mz[-1] - mz[-9]]) / 8
+    missing = np.array([mz[0] - reach[0], reach[1] - mz[-1]]).clip(0)
+    missing[missing > _LONGEST_END * longest_gap] = 0
+    before, after = np.ceil(missing / steps).astype(int)
+    start = mz[0] - steps[0] * np.arange(before, 0, -1)
+    end = mz[-1] + steps[1] * np.arange(1, after + 1)
+    return np.concatenate([start, mz, end]), np.pad(intensity, (before, after))

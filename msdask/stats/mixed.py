@@ -20,6 +20,9 @@ class RandomIntercept:
         sizes, designs, responses, spectrum = _reduce(basis, values, groups)
         loads, counts, squares = spectrum
         self.df = counts.sum()
+        # Identical replicates or a perfect fit would put the maximum at infinity.
+        floor = 1e-8 * squares.sum(axis=1) + 1e-18 * column_squares(values)
+        np.maximum(squares, np.outer(floor, counts / self.df), out=squares)
         # Without spare groups, their variance cannot be told from the fixed effects.
         self.is_possible = bool(loads.max() > 1e-8)
         # With one load only (say, one row per group), only the total variance matters.

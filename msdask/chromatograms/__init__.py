@@ -1,0 +1,1 @@
+"""Chromatograms: cleaning, dewarping to landmark peaks, and peak areas."""

@@ -1,0 +1,160 @@
+"""The frozen recipe of a cohort of chromatograms, and dewarping one run with it."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from msdask.align.warp import resample
+from msdask.chromatograms import traces
+from msdask.chromatograms.matching import Peaks, Scatter
+from msdask.chromatograms.reference import Reference, landmark_warp, learn_reference, matched_values
+from msdask.chromatograms.traces import Grid, UnusableRun
+from msdask.errors import InputError
+from msdask.peaks.width import measure_widths
+from msdask.preprocess.windows import Windows
+from msdask.settings.chromatograms import DewarpSettings
+from msdask.spectrum import Spectrum
+
+_RUNS_FOR_WIDTHS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Dewarped:
+    """A run on the recipe's axis, or None and the reason; a reason beside a trace is a flag.
+
+    Among the measures, `landmark_times` has the run's time of each landmark (None where it lacks
+    one), `peak_times` those of all its peaks, and `covered` the part of the axis that it reaches.
+    """
+
+    intensity: np.ndarray | None
+    reason: str = ""
+    measures: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """All that dewarping a run needs besides the run.
+
+    A landmark without a level is the user's own and is not searched for.
+    """
+
+    grid: Grid
+    reference: Reference
+    settings: DewarpSettings
+
+    @property
+    def targets(self) -> np.ndarray:
+        return self.reference.landmarks.times
+
+    def to_arrays(self) -> dict[str, Any]:
+        return {
+            "axis": self.grid.axis,
+            "width_edges": self.grid.widths.edges,
+            "widths": self.grid.widths.sizes,
+            "targets": self.targets,
+            "levels": self.reference.landmarks.levels,
+            "scatter": list(self.reference.scatter),
+            "counts": list(self.reference.counts),
+            "converged": self.reference.converged,
+            "settings": self.settings.model_dump(),
+        }
+
+    @classmethod
+    def from_arrays(cls, stored: Mapping[str, Any]) -> "Recipe":
+        grid = Grid(stored["axis"], Windows(stored["width_edges"], stored["widths"]))
+        landmarks = Peaks(stored["targets"], stored["levels"])
+        history = tuple(stored["counts"]), stored["converged"]
+        reference = Reference(landmarks, Scatter(*stored["scatter"]), *history)
+        return cls(grid, reference, DewarpSettings(**stored["settings"]))
+
+
+def learn_recipe(runs: Sequence[Spectrum], settings: DewarpSettings) -> Recipe:
+    """Measure the axis and peak widths, and learn the landmarks. Unusable runs take no part."""
+    axis = traces.common_axis(runs, start=settings.start, end=settings.end)
+    usable = []
+    for run in runs:
+        with suppress(UnusableRun):
+            usable.append(traces.bridged(traces.trimmed(run, axis)))
+    if not usable:
+        raise InputError(f"None of the {len(runs)} chromatograms has a signal that changes.")
+    grid = Grid(axis, measure_widths(axis, usable[:_RUNS_FOR_WIDTHS]))
+    peaks = [traces.find_peaks(trace, grid, snr=settings.snr) for trace in usable]
+    informative = [number for number, found in enumerate(peaks) if found.times.size]
+    if not informative:
+        raise InputError(f"No chromatogram has a peak above dewarp.snr = {settings.snr:g}.")
+    signals = [traces.cleaned(usable[number], grid, settings)[0] for number in informative]
+    reference = learn_reference(
+        [signal / np.abs(signal).sum() for signal in signals],
+        [peaks[number] for number in informative],
+        grid,
+        snr=settings.snr,
+    )
+    return Recipe(grid, reference, settings)
+
+
+def dewarp(run: Spectrum, recipe: Recipe, pinned: Mapping[int, float] | None = None) -> Dewarped:
+    """Clean and dewarp a run. `pinned` gives the user's times by landmark; NaN means absent."""
+    grid, settings = recipe.grid, recipe.settings
+    try:
+        trace = traces.trimmed(run, grid.axis)
+    except UnusableRun as problem:
+        return Dewarped(None, str(problem))
+    reached = grid.axis[~np.isnan(trace)][[0, -1]]
+    trace = traces.bridged(trace)
+    signal, total = traces.cleaned(trace, grid, settings)
+    peaks = traces.find_peaks(trace, grid, snr=settings.snr)
+    measures: dict[str, Any] = {"peaks": peaks.times.size, "total_signal": total}
+    if not peaks.times.size:
+        return Dewarped(
+            None, f"noise only: no peak above {settings.snr:g} times the noise", measures
+        )
+    if settings.normalise:
+        if total <= 0:
+            return Dewarped(None, "no total signal above the baseline to normalise by", measures)
+        signal = signal / total
+
+    times = _locate_landmarks(peaks, recipe, pinned or {})
+    found = ~np.isnan(times)
+    sought = ~np.isnan(recipe.reference.landmarks.levels)
+    matched = float((found[sought] if sought.any() else found).mean())
+    measures["matched"] = matched
+    if found.any():
+        measures["largest_shift"] = float(np.abs(times - recipe.targets)[found].max())
+    reason = ""
+    if matched < settings.min_matched:
+        reason = f"matches {matched:.0%} of the reference peaks, under {settings.min_matched:.0%}"
+    if not settings.enabled:
+        times = np.full(times.size, np.nan)
+    warp = landmark_warp(times, recipe.targets)
+    measures["landmark_times"] = [None if np.isnan(time) else time for time in times.tolist()]
+    measures["peak_times"] = peaks.times.tolist()
+    measures["covered"] = warp(reached).tolist()
+    row = resample(grid.axis, signal, grid.axis, warp=warp)
+    return Dewarped(np.nan_to_num(row), reason, measures)
+
+
+def _locate_landmarks(peaks: Peaks, recipe: Recipe, pinned: Mapping[int, float]) -> np.ndarray:
+    """The user's times, and automatic matches that keep their order."""
+    reference, targets = recipe.reference, recipe.targets
+    allowed = np.ones((targets.size, peaks.times.size), bool)
+    for landmark, time in pinned.items():
+        allowed[landmark] = False
+        if not np.isnan(time):
+            margin = recipe.grid.width_at(np.array(time)) / 2
+            allowed[:landmark, peaks.times > time - margin] = False
+            allowed[landmark + 1 :, peaks.times < time + margin] = False
+            # The pinned peak stays in the search, where it guides its neighbours.
+            allowed[landmark] = np.abs(peaks.times - time) <= margin
+    sought = ~np.isnan(reference.landmarks.levels)
+    automatic = Reference(
+        Peaks(targets[sought], reference.landmarks.levels[sought]), reference.scatter
+    )
+    times = np.full(targets.size, np.nan)
+    times[sought] = matched_values(
+        peaks.times, automatic.match(peaks, recipe.grid, allowed[sought])
+    )
+    times[list(pinned)] = list(pinned.values())
+    return times

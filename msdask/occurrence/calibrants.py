@@ -1,0 +1,45 @@
+"""The user's list of calibrant masses."""
+
+import numpy as np
+
+from msdask.errors import InputError
+from msdask.settings.occurrence import PeakListSettings
+
+_COLUMNS = ("mz", "m/z", "mass")
+
+
+def required_calibrants(listed: int, settings: PeakListSettings) -> int:
+    """The paper's four of five, for a list of any length. A quadratic needs three."""
+    return settings.min_calibrants or max(3, -(-4 * listed // 5))
+
+
+def load_calibrants(settings: PeakListSettings) -> np.ndarray:
+    """The distinct masses in ascending order; none if the settings name none."""
+    given = settings.calibrants
+    masses = np.unique(_read_masses(given) if isinstance(given, str) else np.array(given, float))
+    if not given:
+        return masses
+    outside = masses[(masses < settings.min_mz) | (masses > settings.max_mz)]
+    if outside.size:
+        raise InputError(
+            f"occurrence.calibrants: {outside[0]:g} lies outside min_mz to max_mz "
+            f"({settings.min_mz:g} to {settings.max_mz:g}), where no peaks are sought."
+        )
+    required = required_calibrants(masses.size, settings)
+    if masses.size < required:
+        raise InputError(
+            f"occurrence.calibrants lists {masses.size} different masses, and a spectrum must "
+            f"match {required}."
+        )
+    return masses
+
+
+def _read_masses(path: str) -> np.ndarray:
+    from msdask.readers.table import read_table
+
+    table = read_table(path, expect=_COLUMNS)
+    column = 0 if table.width == 1 else table.find(*_COLUMNS)
+    if column is None:
+        raise InputError(f"{path}: name the column of calibrant masses 'mz' or 'mass'.")
+    masses = table.numbers([column])[0]
+    return masses[~np.isnan(masses)]

@@ -1,0 +1,89 @@
+"""The tests, permutations and dendrogram stages, on a table of peaks."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from msdask import InputError
+from msdask_flows.stages import tests as stage
+from tests.flows.studies import computed_blocks, run_study
+from tests.science.stats.cohorts import analyse, crossed
+
+FORMULA = "Diät + time point"
+
+
+@pytest.fixture
+def study(client, tmp_path):
+    """Analyses one store, in which the first peak depends on the diet."""
+    rows = crossed(6, diet=["control", "fat"], time="ab")
+    rows.columns = ["Diät", "time point", "sample"]
+    values = np.exp(np.random.default_rng(0).normal(5, 0.3, (len(rows), 12)))
+    values[rows["Diät"] == "fat", 0] *= 4
+    peaks = pd.DataFrame(values, index=rows["sample"], columns=1000.5 + np.arange(12))
+    peaks.to_csv(tmp_path / "peaks.csv")
+    rows.to_csv(tmp_path / "samples.csv", index=False)
+    run_study(client, tmp_path, [tmp_path / "peaks.csv"], tmp_path / "samples.csv", kind="peaks")
+
+    def run(formula=FORMULA, *, sheet=None, tests=None, **settings):
+        tests = {"formula": formula, **(tests or {})}
+        with computed_blocks() as counts:
+            analysis = run_study(client, tmp_path, [], sheet, tests=tests, **settings)
+        return analysis, counts
+
+    return run
+
+
+def test_stage_gives_what_python_gives(study, tmp_path, monkeypatch):
+    monkeypatch.setattr(stage, "_FEATURES_PER_BLOCK", 5)
+    analysis, _ = study(seed=3)
+    matrix = analysis.features
+    expected = analyse(
+        matrix.values, matrix.rows, FORMULA, permutations=10_000, seed=3, scale="linear"
+    )
+    for name in "tests", "contrasts":
+        written = pd.read_csv(tmp_path / "out" / f"{name}.csv")
+        numbers = expected[name].select_dtypes("number").columns.drop("mz")
+        assert_allclose(written[numbers], expected[name][numbers], rtol=1e-5)
+    tests = pd.read_csv(tmp_path / "out/tests.csv")
+    assert " ".join(tests.columns[:10]) == "mz term statistic df1 df2 p q_bh p_perm q_perm p_maxt"
+    assert tests.query("p_maxt < 0.001")[["mz", "term"]].to_numpy().tolist() == [[1000.5, "Diät"]]
+    assert pd.read_csv(tmp_path / "out/clusters.csv")["representative"][0] == 1000.5
+    summary = json.loads((tmp_path / "out/summary.json").read_text(encoding="utf-8"))
+    assert summary["tests"]["terms"]["Diät"]["permutations"] == 10_000
+
+
+def test_more_permutations_compute_only_the_new_ones(study):
+    _, first = study("Diät")
+    more, second = study("Diät", permutations=100_000)
+    assert second == {"Permuting": 9 * first["Permuting"]}
+    assert more.results["tests"]["tests"]["p_perm"].min() == 1 / 100_001
+    assert study("Diät", permutations=100_000)[1] == {}
+    assert "Permuting" not in study("Diät", tests={"alpha": 0.01})[1]
+    assert study("Diät", seed=1)[1] == {"Permuting": first["Permuting"]}
+
+
+def test_changed_labels_and_strata_are_never_served_from_checkpoints(study, tmp_path):
+    before, _ = study("Diät", permutations=500)
+    assert study("Diät", permutations=500, tests={"strata": ["time point"]})[1]["Permuting"]
+    rows = pd.read_csv(tmp_path / "samples.csv")
+    rows.assign(Diät=np.roll(rows["Diät"], 1)).to_csv(tmp_path / "samples.csv", index=False)
+    after, counts = study("Diät", permutations=500, sheet=tmp_path / "samples.csv")
+    assert set(counts) >= {"Testing", "Permuting", "Clustering"}
+    assert after.results["tests"]["tests"]["p"][0] > 0.01 > before.results["tests"]["tests"]["p"][0]
+
+
+def test_rank_tests_store_their_histogram(study):
+    result = study("Diät", permutations=500, tests={"method": "wilcoxon"})[0].results["tests"]
+    assert result["tests"]["direction"][0] == "up"
+    assert_allclose(result["p_histogram"][["observed", "permuted"]].sum(), 12)
+
+
+def test_without_permutations(study):
+    analysis, counts = study(permutations=0)
+    assert "Permuting" not in counts
+    assert analysis.results["tests"]["tests"]["p_perm"].isna().all()
+    with pytest.raises(InputError, match="'batch' is .* in all 24"):
+        study("Diät + batch")
