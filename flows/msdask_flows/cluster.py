@@ -48,7 +48,11 @@ def local_cluster(settings: ClusterSettings) -> Iterator[LocalCluster]:
             processes=True,
             host=LOOPBACK,
             dashboard_address=None,
-            scheduler_kwargs={"dashboard_address": f"{LOOPBACK}:0", "dashboard": False},
+            memory_limit=settings.memory_limit or "auto",
+            scheduler_kwargs={
+                "dashboard_address": f"{LOOPBACK}:{settings.dashboard_port or 0}",
+                "dashboard": settings.dashboard_port is not None,
+            },
             silence_logs=logging.CRITICAL,
         ) as cluster,
     ):
