@@ -21,6 +21,18 @@ class Comparison:
     """How the answers were compared, and whether the peer's time is scaled from a part."""
 
 
+@dataclass(frozen=True)
+class Measurement:
+    """A figure that has no peer, and the bound it should keep, if any."""
+
+    work: str
+    value: float
+    unit: str
+    at_most: float | None = None
+    at_least: float | None = None
+    note: str = ""
+
+
 def best_time(function, repeats=3):
     """The shortest wall time of a few calls, and the last call's value."""
     times = []

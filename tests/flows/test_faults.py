@@ -50,7 +50,9 @@ def test_a_run_resumes_after_each_fault(plate, uninterrupted, tmp_path, victim):
     assert exits[-1] == 0, log
     assert processes.struck() == len(POINTS)
     assert set(exits[:-1]) <= ({-9} if victim == "client" else {1})
-    assert victim != "disk" or (log.count("No space left"), "Traceback" in log) == (len(POINTS), False)
+    if victim == "disk":
+        assert log.count("No space left") == len(exits) - 1 > 0
+        assert "Traceback" not in log
     assert [key for key, n in Counter(processes.finished_checkpoints()).items() if n > 1] == []
     assert tables(tmp_path) == tables(uninterrupted) != {}
     xr.testing.assert_equal(cube(tmp_path), cube(uninterrupted))

@@ -1,0 +1,71 @@
+"""Simulated plates, and the `msdask` command run on them as a process of its own."""
+
+import json
+import shutil
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+
+import psutil
+
+from msdask.simulate.cohort import simulate_cohort
+
+POINTS = 42_388
+REPLICATES = 4
+
+
+@dataclass(frozen=True)
+class Usage:
+    seconds: float
+    client_gb: float
+    worker_gb: float
+    """The highest resident memory of any one process that the command started."""
+
+
+def plate(scratch, spectra):
+    """A folder of Bruker spectra, with its `samples.csv`; simulated once per scratch folder."""
+    folder = scratch / f"plate-{spectra}"
+    if not (folder.with_suffix(".json")).exists():
+        truth = simulate_cohort(
+            folder, samples=spectra // REPLICATES, replicates=REPLICATES, points=POINTS, failures=0
+        )
+        folder.with_suffix(".json").write_text(json.dumps(truth.peaks.tolist()))
+    return folder
+
+
+def planted_masses(folder):
+    return json.loads(folder.with_suffix(".json").read_text())
+
+
+def msdask(*arguments):
+    """Run the command to its end, watching the memory of its processes."""
+    command = [sys.executable, "-m", "msdask_flows", *map(str, arguments)]
+    start, peaks = time.perf_counter(), {}
+    process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+    while True:
+        try:
+            errors = process.communicate(timeout=0.25)[1]
+            break
+        except subprocess.TimeoutExpired:
+            with suppress(psutil.Error):
+                for each in (process, *process.children(recursive=True)):
+                    peaks[each.pid] = max(peaks.get(each.pid, 0), each.memory_info().rss / 1e9)
+    seconds = time.perf_counter() - start
+    if process.returncode:
+        raise RuntimeError(errors)
+    return Usage(seconds, peaks.pop(process.pid, 0), max(peaks.values(), default=0))
+
+
+def fresh_run(scratch, folder, *flags):
+    """Files to peak matrix and report, into an empty store; the results are in `scratch/out`."""
+    store = scratch / "store.zarr"
+    shutil.rmtree(store, ignore_errors=True)
+    study = ["--samples", folder / "samples.csv", "--store", store, "--out", scratch / "out"]
+    return msdask("run", folder, *study, "--no-prefect", *flags)
+
+
+def compile_kernels(scratch):
+    """Numba compiles once per installation, which no timing should include."""
+    fresh_run(scratch, plate(scratch, 100))

@@ -1,0 +1,137 @@
+"""How time and memory grow with the cohort, and shrink with workers."""
+
+import shutil
+import time
+
+from msdask.settings.loading import load_settings
+from msdask_flows.analysis import directly, run_stages
+from msdask_flows.cluster import dask_client
+from msdask_flows.ingest.batch import gather_batch, ingest
+from msdask_flows.study import Job, run_job
+from msdask_flows.workflows import feature_stages
+from msdask_storage.store import Store
+from tests.benchmarks.commands import POINTS, REPLICATES, compile_kernels, fresh_run, plate
+from tests.benchmarks.harness import Measurement
+
+
+def cohort_size(scratch, quick):
+    few, many = (100, 400) if quick else (2000, 20_000)
+    compile_kernels(scratch)
+    small, large = (fresh_run(scratch, plate(scratch, n), "--workers", 2) for n in (few, many))
+    shutil.rmtree(scratch / "store.zarr")
+    # Start-up is a fixed cost, which would make any larger cohort look cheaper per spectrum.
+    base = fresh_run(scratch, plate(scratch, 100), "--workers", 2).seconds
+    each = small.seconds / few, large.seconds / many
+    further = (small.seconds - base) / max(1, few - 100), (large.seconds - base) / (many - 100)
+    sizes = f"{many:,} spectra against {few:,}"
+    return [
+        Measurement(f"Time per spectrum, {sizes}", each[1] / each[0], "×", 1.2, note=_pair(each)),
+        Measurement(
+            "The same, less the time of a run of 100 spectra",
+            further[1] / further[0],
+            "×",
+            at_most=1.2,
+            note=_pair(further),
+        ),
+        Measurement(
+            f"Largest worker at {many:,} spectra",
+            large.worker_gb,
+            "GB",
+            at_most=1.5,
+            note=f"{small.worker_gb:.2f} GB at {few:,}",
+        ),
+        Measurement(
+            f"Client at {many:,} spectra",
+            large.client_gb,
+            "GB",
+            note=f"{small.client_gb:.2f} GB at {few:,}; the cube is {many * POINTS * 4e-9:.1f} GB",
+        ),
+    ]
+
+
+def _pair(seconds):
+    return f"{seconds[1] * 1000:.2f} ms against {seconds[0] * 1000:.2f} ms"
+
+
+def second_worker(scratch, quick):
+    spectra, permutations = (200, 1000) if quick else (4000, 100_000)
+    study = {"tests": {"formula": "group"}, "permutations": permutations}
+    fingerprint = {"classify": {"column": "group"}, "permutations": 20 if quick else 1000}
+    seconds = {}
+    for workers in (1, 2):
+        with dask_client(load_settings(None, {"cluster": {"workers": workers}}).cluster) as client:
+            _stage_times(
+                scratch, client, plate(scratch, 100), study | {**fingerprint, "permutations": 9}
+            )
+            seconds[workers] = {
+                **_stage_times(scratch, client, plate(scratch, 400), fingerprint),
+                **_stage_times(scratch, client, plate(scratch, spectra), study),
+            }
+    stages = {
+        "cube": f"preprocessing {spectra:,} spectra",
+        "tests": f"{permutations:,} permutations",
+        "classify": f"cross-validation under {fingerprint['permutations']:,} permutations",
+    }
+    return [
+        Measurement(
+            f"Two workers against one: {work}",
+            seconds[1][stage] / seconds[2][stage],
+            "×",
+            at_least=1.7,
+            note=f"{seconds[2][stage]:.1f} s against {seconds[1][stage]:.1f} s",
+        )
+        for stage, work in stages.items()
+    ]
+
+
+def _stage_times(scratch, client, folder, study):
+    seconds = {}
+
+    def timed(name, work):
+        start = time.perf_counter()
+        value = work()
+        seconds[name] = time.perf_counter() - start
+        return value
+
+    settings = load_settings(None, study)
+    batch = gather_batch([folder], folder / "samples.csv", settings)
+    run_job(Job(_empty_store(scratch), settings, batch, scratch / "out"), client, timed)
+    return seconds
+
+
+def _empty_store(scratch):
+    shutil.rmtree(scratch / "store.zarr", ignore_errors=True)
+    return Store.open(scratch / "store.zarr", create=True)
+
+
+def adding_a_batch(scratch, quick):
+    large, step, batches = (400 if quick else 5000), 100 // REPLICATES, 5
+    folder = plate(scratch, 1000 if quick else 5500)
+    samples = sorted(path for path in folder.iterdir() if path.is_dir())
+    header, *rows = (folder / "samples.csv").read_text().splitlines()
+    settings = load_settings(None, {"cluster": {"workers": 2}})
+
+    def add(location, chosen):
+        names = {path.name for path in chosen}
+        sheet = folder / "batch.csv"
+        sheet.write_text("\n".join([header, *(r for r in rows if r.split("/")[0] in names)]))
+        start = time.perf_counter()
+        store = Store.open(location)  # Opened anew, so that reading the ledger counts.
+        with store.writing():
+            receipt = ingest(store, settings, client, gather_batch(chosen, sheet, settings))
+            run_stages(store, settings, client, feature_stages(settings)[:2], directly)
+        seconds = time.perf_counter() - start
+        sheet.unlink()
+        assert len(receipt.added) == len(chosen) * REPLICATES
+        return seconds
+
+    def cost(cohort, batch):
+        location = _empty_store(scratch).location
+        add(location, samples[: cohort // REPLICATES])
+        return add(location, samples[::-1][batch * step :][:step])
+
+    with dask_client(settings.cluster) as client:
+        few, many = (min(cost(n, batch) for batch in range(batches)) for n in (100, large))
+    work = f"Adding 100 spectra to {large:,}, against adding them to 100"
+    note = f"{many:.2f} s against {few:.2f} s; ingest and preprocessing on running workers"
+    return Measurement(work, many / few, "×", at_most=1.5, note=note)
