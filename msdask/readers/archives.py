@@ -87,18 +87,24 @@ def unpack(path: Path, folder: Path, allowance: Allowance) -> list[tuple[str, st
     with path.open("rb") as file:
         is_zip = file.read(2) == b"PK" or path.suffix.lower() == ".zip"
     refused = []
+    declared = Allowance(allowance.size)
     try:
         for name, size, opener in _zip_members(path) if is_zip else _tar_members(path):
             allowance.members -= 1
             if allowance.members < 0:
                 raise InputError(f"it holds more than the limit of {limits.MAX_MEMBERS:,} files.")
-            Allowance(allowance.size).spend(size)
+            # Sizes are declared, so a bomb is refused before any of it is unpacked.
+            declared.spend(size)
             parts = [part for part in re.split(r"[/\\]", name) if part not in ("", ".")]
             target = folder.joinpath(*parts)
             if opener is _FOLDER:
                 continue
             if not parts or ".." in parts or re.match(r"[/\\]|[A-Za-z]:", name):
                 refused.append((name, "its path leads out of the archive."))
+            elif len(parts) > limits.MAX_FOLDER_DEPTH:
+                refused.append(
+                    (name[:200], f"it lies over {limits.MAX_FOLDER_DEPTH} folders deep.")
+                )
             elif opener is None:
                 refused.append((name, "it is a link or device, not a file."))
             elif target.exists():
@@ -132,8 +138,27 @@ def _zip_members(path: Path) -> Iterator[_Member]:
             yield info.filename, info.file_size, _FOLDER if is_folder else opener
 
 
+class _SmallReads:
+    """tarfile reads a header of any declared length at once, which a bomb would exploit."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self.file, self.seek, self.tell, self.seekable = file, file.seek, file.tell, file.seekable
+
+    def read(self, size: int) -> bytes:
+        if not 0 <= size <= limits.MAX_PARAMETER_BYTES:
+            raise InputError(f"the archive is damaged: it declares a header of {size:,} bytes.")
+        return self.file.read(size)
+
+
 def _tar_members(path: Path) -> Iterator[_Member]:
-    with tarfile.open(path) as archive:
-        for info in archive:
-            opener = partial(archive.extractfile, info) if info.isfile() else None
-            yield info.name, info.size, _FOLDER if info.isdir() else opener
+    with open_decompressed(path) as file:
+        source: Any = _SmallReads(file)
+        with tarfile.open(fileobj=source, mode="r:") as archive:
+            for info in archive:
+                opener = partial(archive.extractfile, info) if info.isfile() else None
+                yield info.name, info.size, _FOLDER if info.isdir() else opener
+            # tarfile takes a damaged header for the end, and never reaches gzip's checksum.
+            file.seek(archive.offset)
+            end = file.read(limits.MAX_PARAMETER_BYTES)
+        if len(end) < tarfile.BLOCKSIZE or any(end[: tarfile.BLOCKSIZE]):
+            raise InputError("the archive is damaged or cut off: some of its files are lost.")

@@ -1,26 +1,15 @@
 """Finding out what a table's columns hold from their names."""
 
-import re
 from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
 from msdask.errors import InputError, abbreviate, suggest
-from msdask.readers.layout import column_key
-from msdask.readers.numbers import find_decimal, is_number, parse_number
+from msdask.readers.cells import bare_key
+from msdask.readers.numbers import is_number, parse_number
 from msdask.readers.table import Table
 from msdask.settings.reading import ColumnRole, InputSettings
-
-MASS_NAMES = ("mz", "mass", "moverz", "masstocharge", "centroidmass", "obsmz", "observedmz")
-TIME_NAMES = ("time", "rt", "retentiontime", "rettime", "rtime", "minutes", "min", "seconds")
-_UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
-
-
-def unit_of(name: str) -> str | None:
-    """The unit in a name such as 'Time (min)'."""
-    found = _UNIT.search(name[:100])
-    return found[1] if found else None
 
 
 def mapped_column(table: Table, options: InputSettings, role: ColumnRole) -> int | None:
@@ -35,7 +24,7 @@ def mapped_column(table: Table, options: InputSettings, role: ColumnRole) -> int
 
 def named_columns(table: Table, names: Sequence[str]) -> list[int]:
     """The columns with one of these names, with or without a unit, best name first."""
-    keys = [column_key(_UNIT.sub("", name[:100])) for name in table.names]
+    keys = [bare_key(name) for name in table.names]
     return sorted(
         (i for i, key in enumerate(keys) if key in names), key=lambda i: names.index(keys[i])
     )
@@ -45,7 +34,7 @@ def names_as_numbers(table: Table, names: Sequence[str]) -> np.ndarray | None:
     """The names as numbers, or None unless all of them are."""
     if not names or not all(map(is_number, names)):
         return None
-    decimal = table.decimal or find_decimal(names, table.delimiter)
+    decimal = table.decimal_mark_of(names)
     values = [parse_number(name, decimal) for name in names]
     if None in values:
         raise InputError(

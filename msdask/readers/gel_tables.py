@@ -9,9 +9,9 @@ import numpy as np
 
 from msdask.errors import InputError
 from msdask.readers.archives import plain_name
+from msdask.readers.cells import column_key
 from msdask.readers.columns import check_names, mapped_column, named_columns
 from msdask.readers.labels import DYES, check_labels, dye_name
-from msdask.readers.layout import column_key
 from msdask.readers.peak_tables import feature_axis
 from msdask.readers.table import Table, read_table
 from msdask.settings.reading import ColumnRole, InputSettings

@@ -97,6 +97,7 @@ def complete_profile(spectrum: Spectrum) -> tuple[np.ndarray, np.ndarray]:
     return mz, intensity
 
 
+@np.errstate(over="ignore")
 def _restore_zeros(mz: np.ndarray, intensity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     steps, step = np.diff(mz), _grid_step(mz)
     spans = np.where(steps > 1.5 * step + _rounding(mz, steps) / 2, np.rint(steps / step), 1)

@@ -4,7 +4,7 @@ import unicodedata
 from collections.abc import Iterable
 
 from msdask.errors import InputError
-from msdask.readers.layout import column_key
+from msdask.readers.cells import column_key
 
 __all__ = ["check_labels"]
 

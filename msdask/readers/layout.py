@@ -1,25 +1,30 @@
 """Finding the table in a text: its delimiter, its header and its first row."""
 
-import csv
-import io
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice, pairwise, takewhile
 
 from msdask.errors import InputError
-from msdask.readers import limits
-from msdask.readers.numbers import MISSING, is_number
+from msdask.readers.cells import (
+    MASS_NAMES,
+    SAMPLE_NAMES,
+    TIME_NAMES,
+    bare_key,
+    column_key,
+    is_comment,
+    split_line,
+    used_width,
+)
+from msdask.readers.numbers import MISSING, is_damaged_number, is_number
 
 # In order of preference. A space stands for any run of white space.
 DELIMITERS = ("\t", ";", "|", ",", " ")
 # A delimiter that no text contains: each line is one cell.
 ONE_COLUMN = "\x00"
 
-# '#12' and '#N/A' are values, not comments.
-_COMMENT = re.compile(r'[ \t]*"?#(?![0-9]|N/A)')
-_WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
+_AXIS_NAMES = frozenset({*MASS_NAMES, *TIME_NAMES, "spot", "x"})
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?[ \t]*\n', re.IGNORECASE)
 _MAX_PREAMBLE_LINES = 5000
 _PROBED_CELLS = 12
@@ -32,65 +37,6 @@ class Layout:
     width: int
     first_line: int
     """The number, from 1, of the line at which the rows begin."""
-
-
-def column_key(name: str) -> str:
-    """A column name without case, spaces and punctuation: 'M/Z ' and 'mz' are the same."""
-    return re.sub(r"[\W_]+", "", name).casefold()
-
-
-def split_rows(
-    text: str, delimiter: str, first_line: int = 1, *, strict: bool = True
-) -> Iterator[tuple[int, list[str]]]:
-    """The line number and trimmed cells of each row that is neither blank nor a comment."""
-    lines = ("\n" if _COMMENT.match(line) else line for line in io.StringIO(text))
-    if delimiter == " " or not strict:
-        rows = ((number, _split_line(line, delimiter)) for number, line in enumerate(lines, 1))
-    else:
-        rows = _quoted_rows(lines, delimiter, first_line)
-    for number, cells in rows:
-        if any(cells):
-            yield number + first_line - 1, cells
-
-
-def _quoted_rows(
-    lines: Iterator[str], delimiter: str, first_line: int
-) -> Iterator[tuple[int, list[str]]]:
-    """Rows whose quoted cells may span lines."""
-    numbered = enumerate(lines, 1)
-    opens = re.compile(f'(?:^|[{delimiter}]) *"(?:[^"]|"")*+$')
-    for number, line in numbered:
-        parts = [line]
-        unclosed = line.count('"') % 2 == 1 and opens.search(line)
-        while unclosed:
-            parts.append(next(numbered, (0, ""))[1])
-            if not parts[-1]:
-                raise InputError(f"the quote on line {number + first_line - 1} is never closed.")
-            unclosed = parts[-1].count('"') % 2 == 0
-        yield number, _split_line(" ".join(part.rstrip("\n") for part in parts), delimiter)
-
-
-def _split_line(line: str, delimiter: str) -> list[str]:
-    if '"' not in line:
-        cells = line.split(None if delimiter == " " else delimiter, limits.MAX_COLUMNS)
-    elif delimiter == " ":
-        cells = [quoted.replace('""', '"') or bare for quoted, bare in _WORD.findall(line)]
-    else:
-        try:
-            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-        except csv.Error as error:
-            raise InputError(f"a line cannot be split into cells ({error}).") from None
-    if len(cells) > limits.MAX_COLUMNS:
-        raise InputError(f"it has more than the limit of {limits.MAX_COLUMNS:,} columns.")
-    return [cell.strip() for cell in cells]
-
-
-def used_width(cells: list[str]) -> int:
-    """The number of cells without trailing blank ones."""
-    width = len(cells)
-    while width and not cells[width - 1]:
-        width -= 1
-    return width
 
 
 def _lines(text: str) -> Iterator[str]:
@@ -106,7 +52,7 @@ def _lines(text: str) -> Iterator[str]:
 
 def _leading_rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
     for number, line in enumerate(_lines(text), 1):
-        if not _COMMENT.match(line) and any(cells := _split_line(line, delimiter)):
+        if not is_comment(line) and any(cells := split_line(line, delimiter)):
             yield number, cells
 
 
@@ -117,7 +63,7 @@ def _last_lines(text: str, count: int = 15) -> list[str]:
     while end > 0 and len(lines) < count:
         start = text.rfind("\n", 0, end) + 1
         line = text[start:end]
-        if line.strip(' \t,;|"') and not _COMMENT.match(line):
+        if line.strip(' \t,;|"') and not is_comment(line):
             lines.append(line)
         end = start - 1
     return lines
@@ -131,7 +77,7 @@ def _commonest(values: list[int]) -> int:
 def _find_delimiter(lines: list[str]) -> str:
     shares = {}
     for delimiter in DELIMITERS:
-        rows = [_split_line(line, delimiter) for line in lines]
+        rows = [split_line(line, delimiter) for line in lines]
         rows = [cells for cells in rows if used_width(cells) > 1]
         numeric = sum(
             all(c in MISSING or (is_number(c) and c[-1] != ",") for c in cells[:_PROBED_CELLS])
@@ -165,21 +111,22 @@ def find_layout(
     likely = delimiter or _find_delimiter(last)
     if expect:
         keys = {column_key(name) for name in expect}
-        others = () if delimiter else (*DELIMITERS[:-1], ONE_COLUMN)
-        for candidate in dict.fromkeys((likely, *others)):
+        # A delimiter set for the measurements need not be that of their sheet.
+        for candidate in dict.fromkeys((likely, *DELIMITERS[:-1], ONE_COLUMN)):
             if layout := _by_names(text, candidate, keys, last):
                 return layout
     return _by_shape(text, likely, last, header)
 
 
 def _by_names(text: str, delimiter: str, keys: set[str], last: list[str]) -> Layout | None:
-    if delimiter != ONE_COLUMN and not any(len(_split_line(line, delimiter)) > 1 for line in last):
+    if delimiter != ONE_COLUMN and not any(len(split_line(line, delimiter)) > 1 for line in last):
         return None
-    width = _commonest([used_width(_split_line(line, delimiter)) for line in last])
+    width = _commonest([used_width(split_line(line, delimiter)) for line in last])
     found: list[tuple[int, Layout]] = []
-    for number, line in enumerate(islice(_lines(text), 200), 1):
-        commented = bool(_COMMENT.match(line))
-        cells = _split_line(line.lstrip("# ") if delimiter == " " else line, delimiter)
+    lines = list(islice(_lines(text), 200))
+    for number, line in enumerate(lines, 1):
+        commented = is_comment(line)
+        cells = split_line(line.lstrip("# ") if delimiter == " " else line, delimiter)
         cells = cells[: used_width(cells)]
         if (commented and len(cells) != width) or keys.isdisjoint(map(column_key, cells[:200])):
             continue
@@ -187,7 +134,10 @@ def _by_names(text: str, delimiter: str, keys: set[str], last: list[str]) -> Lay
             cells[0] = cells[0].lstrip("# ") or "#"
         # A title such as 'Sample list' or 'Sample: serum' is the header only for want of better.
         fits = len(cells) == width if delimiter == " " else len(cells) >= width
-        rank = commented + 2 * (not fits or cells[0].endswith(":"))
+        is_title = cells[0].endswith(":") or _precedes_header(
+            cells, lines[number:], delimiter, keys
+        )
+        rank = commented + 2 * (not fits or is_title)
         found.append((rank, Layout(delimiter, cells, len(cells), number + 1)))
         if rank == 0 or (rank == 1 and not line.lstrip().startswith("# ")):
             return found[-1][1]
@@ -196,9 +146,20 @@ def _by_names(text: str, delimiter: str, keys: set[str], last: list[str]) -> Lay
     return min(found, key=lambda entry: (entry[0], -entry[1].width))[1] if found else None
 
 
+def _precedes_header(cells: list[str], below: list[str], delimiter: str, keys: set[str]) -> bool:
+    """Whether this is a preamble's 'Sample,plate 3', with the real header after a blank line."""
+    if len(cells) != 2 or column_key(cells[1]) in keys:
+        return False
+    rows = [list(map(column_key, split_line(line, delimiter)[:200])) for line in below[:30]]
+    return any(
+        not any(gap) and not keys.isdisjoint(row) and row[:2] != list(map(column_key, cells))
+        for gap, row in pairwise(rows)
+    )
+
+
 def _by_shape(text: str, delimiter: str, last: list[str], header: bool | None) -> Layout:
     """The rows begin where lines start to look like the last ones; the header is just above."""
-    typical = [_split_line(line, delimiter) for line in last]
+    typical = [split_line(line, delimiter) for line in last]
     width = _commonest([used_width(cells) for cells in typical])
     numeric = [
         column
@@ -221,8 +182,11 @@ def _by_shape(text: str, delimiter: str, last: list[str], header: bool | None) -
         return is_full(cells) and (not numeric or any(is_number(cells[i]) for i in numeric))
 
     above: list[tuple[int, list[str]]] = []
-    for number, cells in _leading_rows(text, delimiter):
-        if is_data(cells):
+    for (number, cells), (_, below) in pairwise(chain(_leading_rows(text, delimiter), [(0, [])])):
+        # '500 shots' in a preamble begins like a row, but no row follows it.
+        if is_data(cells) and (
+            not below or is_data(below) or any(map(is_number, cells[margin + 1 :]))
+        ):
             break
         above.append((number, cells))
     else:
@@ -233,10 +197,24 @@ def _by_shape(text: str, delimiter: str, last: list[str], header: bool | None) -
         named = sum(map(bool, names))
         return named > 1 and (len(names) >= width - 1 or width > 2) or width == 1
 
-    if not axis_first:
-        # Rows without any number, just below the header, belong to the table.
-        while len(above) > 1 and is_full(above[-2][1]) and MISSING.issuperset(above[-1][1][1:]):
-            number, cells = above.pop()
+    if (named := _named_header(above, number, width, margin)) is not None:
+        line, names = above[named]
+        # A second row of words, such as units, cannot be data where rows begin with a number.
+        below = [row for _, row in above[named + 1 :]]
+        wordy = list(takewhile(lambda row: not any(map(is_number, row)), below))
+        line += len(wordy) if axis_first else 0
+        return Layout(delimiter, names[: used_width(names)], width, line + 1)
+    while above and len(above[-1][1]) >= width:
+        first, *rest = above[-1][1][margin:width]
+        if axis_first:
+            # A row whose position is damaged is to be reported, not taken for a title.
+            damaged = is_damaged_number(first) or (not first and width == 2 and rest != ["0"])
+            belongs = damaged and all(cell in MISSING or is_number(cell) for cell in rest)
+        else:
+            belongs = len(above) > 1 and is_full(above[-2][1]) and MISSING.issuperset(rest)
+        if not belongs:
+            break
+        number, cells = above.pop()
     if above and is_header(above[-1][1]) and (numeric or header):
         line, names = above[-1]
         if axis_first or used_width(names) >= width - 1:
@@ -248,9 +226,29 @@ def _by_shape(text: str, delimiter: str, last: list[str], header: bool | None) -
     return Layout(delimiter, None, width, number)
 
 
+def _named_header(
+    above: list[tuple[int, list[str]]], first_line: int, width: int, margin: int
+) -> int | None:
+    """Among the full rows right above the data, the nearest that begins as headers do."""
+    known = _AXIS_NAMES if width - margin <= 2 else _AXIS_NAMES | {*SAMPLE_NAMES}
+    for index in reversed(range(len(above))):
+        line, cells = above[index]
+        if (
+            line != first_line - len(above) + index
+            or len(cells) < width
+            or used_width(cells) > width
+        ):
+            return None
+        # 'Time,12:30' is a line of a preamble.
+        is_value = width - margin <= 2 and cells[width - 1][:1].isdigit()
+        if bare_key(cells[margin]) in known and used_width(cells) == width and not is_value:
+            return index
+    return None
+
+
 def _commented_header(text: str, first_line: int, delimiter: str, width: int) -> list[str] | None:
     """Names in a comment just above the rows, as NumPy writes them."""
     line = next(islice(_lines(text), first_line - 2, None)) if first_line > 1 else ""
-    names = _split_line(line.lstrip("# "), delimiter) if _COMMENT.match(line) else []
-    axis_named = names and column_key(names[0]) in ("mz", "mass", "time", "rt", "spot", "x")
+    names = split_line(line.lstrip("# "), delimiter) if is_comment(line) else []
+    axis_named = names and bare_key(names[0]) in _AXIS_NAMES
     return names[:width] if axis_named and used_width(names) == width else None

@@ -13,6 +13,7 @@ MISSING = frozenset(
 # Spaces and apostrophes only ever group thousands; points and commas may do either job.
 _SPACED = re.compile(r"[+-]?[0-9]{1,3}(?:[ '’\xa0\u202f\u2009][0-9]{3})+(?:[.,][0-9]*)?")
 _SPACES = re.compile(r"[ '’\xa0\u202f\u2009]")
+_DAMAGED = re.compile(r"^#[A-Z/0]+[!?]$|\d\d[.,]\d")
 _PATTERNS = {
     mark: re.compile(
         rf"[+-]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{group}][0-9]{{3}})+)(?:[{mark}][0-9]*)?"
@@ -50,23 +51,41 @@ def is_number(cell: str) -> bool:
     return parse_number(cell, ".") is not None or parse_number(cell, ",") is not None
 
 
-def find_decimal(cells: Iterable[str], delimiter: str) -> str:
-    """The decimal mark, from the first cell that can be read in only one way."""
+def is_damaged_number(cell: str) -> bool:
+    """Whether a cell that is not a number stands for one, as 'NaN', '#REF!' and '1O00.5' do."""
+    mostly_digits = 2 * sum(map(str.isdecimal, cell)) > len(cell)
+    return mostly_digits or cell in MISSING - {""} or bool(_DAMAGED.search(cell))
+
+
+def find_decimal(cells: Iterable[str], delimiter: str, others: Iterable[str] = ()) -> str:
+    """The decimal mark, from the first cell that can be read in only one way.
+
+    If all are like '1,234', their mark must be the one that the table's `others` cells use.
+    """
+    mark, doubtful = _first_certain_mark(cells)
+    if mark or not doubtful:
+        return mark or "."
+    # Spreadsheets write semicolons because the comma is their decimal mark.
+    usual = _first_certain_mark(others)[0] or ("," if delimiter == ";" else ".")
+    for mark, cell in doubtful.items():
+        if mark != usual:
+            raise InputError(
+                f"the '{mark}' in '{cell}' may be a decimal mark or separate thousands. For "
+                'measurements and sample sheets, set decimal = "," or "." under [input]; in '
+                "other tables, use decimal points, no thousands marks and no semicolons."
+            )
+    return usual
+
+
+def _first_certain_mark(cells: Iterable[str]) -> tuple[str | None, dict[str, str]]:
+    """The mark, if any cell settles it, and until then a doubtful cell with each mark."""
     doubtful: dict[str, str] = {}
     for cell in cells:
         if "," not in cell and "." not in cell:
             continue
         with_point, with_comma = (parse_number(cell, mark) is not None for mark in ".,")
         if with_point != with_comma:
-            return "." if with_point else ","
+            return "." if with_point else ",", doubtful
         if with_point:
             doubtful.setdefault("," if "," in cell else ".", cell)
-    if "," not in doubtful:
-        return "."
-    # Spreadsheets write semicolons because the comma is their decimal mark.
-    if delimiter == ";" and "." not in doubtful:
-        return ","
-    raise InputError(
-        f"the comma in '{doubtful[',']}' may be a decimal mark or separate thousands. "
-        'Set decimal = "," or decimal = "." under [input].'
-    )
+    return None, doubtful

@@ -7,25 +7,17 @@ from pathlib import Path
 import numpy as np
 
 from msdask.errors import InputError
-from msdask.readers.columns import (
-    MASS_NAMES,
-    TIME_NAMES,
-    check_names,
-    mapped_column,
-    named_columns,
-    names_as_numbers,
-)
-from msdask.readers.layout import column_key
+from msdask.readers.cells import MASS_NAMES, SAMPLE_NAMES, TIME_NAMES, column_key
+from msdask.readers.columns import check_names, mapped_column, named_columns, names_as_numbers
 from msdask.readers.numbers import is_number
 from msdask.readers.table import Table, read_table
 from msdask.settings.reading import InputSettings
 from msdask.spectrum import Spectrum, Unreadable
 
-_SAMPLE_NAMES = ("spectrum", "sample", "sampleid", "samplename", "file", "filename")
 _FEATURE_NAMES = ("feature", "featureid", "peak", "peakid", "compound", "metabolite", "protein")
 _POSITION_NAMES = (*MASS_NAMES, "mzmed", "rowmz")
 # Numeric columns that describe a row rather than measure it.
-_ABOUT_SAMPLES = (*_SAMPLE_NAMES, "replicate", "subject", "batch", "group", "class", "label")
+_ABOUT_SAMPLES = (*SAMPLE_NAMES, "replicate", "subject", "batch", "group", "class", "label")
 _RETENTION_NAMES = (*TIME_NAMES, "rtmed", "rowretentiontime")
 _ABOUT_FEATURES = (
     *(*_FEATURE_NAMES, *_POSITION_NAMES, *_RETENTION_NAMES),
@@ -44,7 +36,7 @@ def read_peak_table(
     if table.width < 2 or not table.first_rows():
         raise InputError("a peak table needs a header, a column of names, and values.")
     if (options.samples_in or _find_orientation(table, options)) == "rows":
-        key = next(iter(named_columns(table, _SAMPLE_NAMES)), 0)
+        key = next(iter(named_columns(table, SAMPLE_NAMES)), 0)
         columns = _measured_columns(table, key, _ABOUT_SAMPLES)
         positional = [i for i in columns if is_number(_PREFIX.sub("", table.names[i]))]
         if 2 * len(positional) > len(columns):
@@ -57,12 +49,17 @@ def read_peak_table(
         key = next(iter(named_columns(table, _POSITION_NAMES)), 0) if mapped is None else mapped
         columns = _measured_columns(table, key, _ABOUT_FEATURES)
         names, features = [table.names[i] for i in columns], table.text(key)
+        _check_masses(table, features)
         if len(set(features)) < len(features) and (times := named_columns(table, _RETENTION_NAMES)):
             features = [f"{m}@{t}" for m, t in zip(features, table.text(times[0]), strict=True)]
         values, used = table.numbers(columns), {key, *columns}
     check_names(names, "sample")
     positions, order, annotations = feature_axis(table, features)
-    ignored = [name for i, name in enumerate(table.names) if i not in used and name]
+    ignored = [
+        name or f"column {i + 1}"
+        for i, name in enumerate(table.names)
+        if i not in used and (name or (i > key and any(table.text(i))))
+    ]
     for name, row in zip(names, values, strict=True):
         if np.isinf(row).any():
             yield Unreadable(
@@ -73,6 +70,15 @@ def read_peak_table(
         if ignored:
             metadata["ignored_columns"] = ignored[:20]
         yield Spectrum(positions, row[order], metadata, annotations)
+
+
+def _check_masses(table: Table, features: list[str]) -> None:
+    """One damaged mass must not turn all the others into mere names."""
+    masses = [_has_decimals(_PREFIX.sub("", name)) for name in features]
+    if 2 * sum(masses) > len(masses):
+        for index, name in enumerate(features):
+            if not is_number(_PREFIX.sub("", name)) or name.lstrip("+-").isalpha():
+                raise InputError(f"{table.describe_row(index)}: '{name[:40]}' is not a mass.")
 
 
 def feature_axis(
@@ -111,9 +117,9 @@ def _find_orientation(table: Table, options: InputSettings) -> str:
     )
     corner = column_key(table.names[0])
     # 'Sample' above a column of decimals may head the names beside it, or be meant as it stands.
-    if masses_above != masses_beside and (masses_above or corner not in _SAMPLE_NAMES):
+    if masses_above != masses_beside and (masses_above or corner not in SAMPLE_NAMES):
         return "rows" if masses_above else "columns"
-    if corner in _SAMPLE_NAMES and masses_above >= masses_beside:
+    if corner in SAMPLE_NAMES and masses_above >= masses_beside:
         return "rows"
     if corner in _FEATURE_NAMES:
         return "columns"

@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from msdask.errors import InputError, abbreviate
+from msdask.readers.cells import column_key, split_rows
 from msdask.readers.failures import READ_ERRORS
 from msdask.readers.formats import read_head
 from msdask.readers.labels import check_labels, dye_name, label_key
-from msdask.readers.layout import column_key, find_layout, split_rows
+from msdask.readers.layout import find_layout
 from msdask.readers.numbers import MISSING, is_number, plain_number
 from msdask.readers.table import Table, read_table
 from msdask.readers.text import decode_text
@@ -65,6 +66,8 @@ def read_sheet(path: Path | str, options: InputSettings | None = None) -> Sheet:
         raise InputError(f"{path}: the sample sheet has no rows.")
     if "gel" in columns and not {"dye", "file", "spectrum", "sample"} & columns.keys():
         columns, lines = _one_row_per_dye(columns, lines, path)
+    if "replicate" in columns:
+        columns["replicate"] = [cell.removesuffix(".0") for cell in columns["replicate"]]
     if "gel" in columns and "dye" in columns:
         columns["dye"] = [dye_name(cell) or cell for cell in columns["dye"]]
     for name, cells in columns.items():
@@ -96,7 +99,10 @@ def _named_columns(table: Table) -> dict[str, list[str]]:
             if any(cells) and index > 0:
                 raise InputError(f"{table.file}: column {index + 1} has values but no name.")
             continue
-        name = renamed.get(key, " ".join(given.split()))
+        name = " ".join(given.split())
+        # Beside 'sample', a column 'Sample #' is another one.
+        if label_key(name) == key or key not in map(label_key, table.names):
+            name = renamed.get(key, name)
         if label_key(name) in spellings:
             raise InputError(f"{table.file}: more than one column is named '{name}'.")
         spellings.add(label_key(name))
@@ -109,7 +115,9 @@ def _with_decimal_points(table: Table, column: int) -> list[str]:
     cells = table.text(column)
     if not all(cell in MISSING or is_number(cell) for cell in cells):
         return cells
-    if not any(re.search(r"[^0-9.eE+-]", cell) for cell in cells if cell not in MISSING):
+    # Between semicolons, 1.250 may be a thousand and more.
+    unusual = r"[^0-9eE+-]" if table.delimiter == ";" else r"[^0-9.eE+-]"
+    if not any(re.search(unusual, cell) for cell in cells if cell not in MISSING):
         return cells
     mark = table.decimal_mark([column])
     # This refuses a column that mixes the two marks.

@@ -2,20 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from string import digits
 
 import numpy as np
 
-from msdask.errors import InputError
-from msdask.readers.columns import (
-    MASS_NAMES,
-    TIME_NAMES,
-    check_names,
-    mapped_column,
-    named_columns,
-    names_as_numbers,
-    unit_of,
-)
-from msdask.readers.layout import column_key
+from msdask.errors import InputError, abbreviate
+from msdask.readers.cells import MASS_NAMES, TIME_NAMES, bare_key, column_key, unit_of
+from msdask.readers.columns import check_names, mapped_column, named_columns, names_as_numbers
 from msdask.readers.numbers import is_number
 from msdask.readers.points import make_spectrum
 from msdask.readers.table import Table, read_table
@@ -28,8 +21,13 @@ _INTENSITY_NAMES = (
 )
 # These describe a peak, so a table that has one of them is a peak list, not several spectra.
 _PEAK_PROPERTIES = frozenset(
-    {"sn", "snr", "res", "resolution", "fwhm", "area", "charge", "relintens", "relint", "relative"}
-    | {"relintensity", "relativeintensity", "qualityfac"}
+    {"sn", "snr", "res", "resolution", "fwhm", "area", "charge", "qualityfac"}
+)
+_ROW_NUMBERS = frozenset({"", "index", "no", "nr", "n", "id", "row", "point", "scan", "channel"})
+# Columns that may accompany the intensities of one spectrum.
+_COMPANIONS = frozenset(
+    {"relintens", "relint", "relative", "relintensity", "relativeintensity"}
+    | {"baseline", "noise", "step", *_ROW_NUMBERS, *MASS_NAMES, *TIME_NAMES}
 )
 
 
@@ -38,13 +36,9 @@ def read_spectrum_table(
 ) -> Iterator[Spectrum | Unreadable]:
     table = read_table(path, options=options)
     if table.width < 2:
-        raise InputError("it has one column, but needs positions and intensities.")
+        raise InputError("it has no two columns of numbers, for positions and intensities.")
     axis, rows, names, details = _find_spectra(table, options, traces)
-    if len(axis) > 8 and len(np.unique(axis)) < len(axis) / 3:
-        raise InputError(
-            "most values of its m/z or time column repeat. It may hold several spectra below one "
-            "another, rounded values, or decimal commas between commas."
-        )
+    _check_axis(axis)
     for name, intensity in zip(names, rows, strict=True):
         if isinstance(intensity, InputError):
             yield Unreadable(file, name, str(intensity).removeprefix(f"{table.file}: "))
@@ -54,13 +48,32 @@ def read_spectrum_table(
         )
 
 
+def _check_axis(axis: np.ndarray) -> None:
+    """Sorting would weave spectra that stand below one another into one."""
+    if len(axis) < 6 or not (np.abs(axis) < 1e15).all():
+        return
+    steps = np.diff(axis)
+    forward = steps if 2 * np.count_nonzero(steps < 0) < len(steps) else -steps
+    back = np.count_nonzero(forward < 0)
+    if 0 < 5 * back <= len(steps) and forward[forward > 0].sum() > 1.5 * np.ptp(axis):
+        raise InputError(
+            "its m/z or time column starts again, so it seems to hold several spectra below one "
+            "another. Give each its own column or file."
+        )
+    if len(axis) > 8 and np.count_nonzero(np.diff(np.sort(axis))) + 1 < len(axis) / 3:
+        raise InputError(
+            "most values of its m/z or time column repeat. It may hold several spectra, rounded "
+            "values, or decimal commas between commas."
+        )
+
+
 def _find_spectra(
     table: Table, options: InputSettings, traces: bool
 ) -> tuple[np.ndarray, Sequence[np.ndarray | InputError], list[str], dict]:
     details: dict = {"centroided": options.centroided}
     first = table.first_rows()
-    if not first:
-        raise InputError("it is empty: it has no rows of numbers.")
+    if not any(is_number(cell) for row in first for cell in row):
+        raise InputError("it has no rows of numbers.")
     table.fit_header()
     named = named_columns(table, TIME_NAMES if traces else MASS_NAMES)
     other = named_columns(table, MASS_NAMES if traces else TIME_NAMES)
@@ -73,24 +86,17 @@ def _find_spectra(
     if axis is None:
         if layout := _spectra_in_rows(table):
             return (*layout, details)
-        axis = next((i for i in range(table.width) if any(row[i] for row in first)), 0)
+        axis = _unnamed_axis(table)
     if traces:
         details["time_unit"] = unit_of(table.names[axis])
     table.drop_footer(axis)
 
-    columns = list(range(axis + 1, table.width)) or [axis - 1]
+    columns = _other_columns(table, axis)
     single = mapped_column(table, options, "intensity")
     if single is None:
-        candidates = named_columns(table, _INTENSITY_NAMES)
-        keys = [column_key(name) for name in table.names]
-        if not _PEAK_PROPERTIES.isdisjoint(keys) and table.width > 2:
-            candidates = candidates or named_columns(table, ("i", "area"))
-            if options.centroided is None:
-                details["centroided"] = True
-        if len(named) > 1 and len(candidates) > 1 and keys.count(keys[axis]) > 1:
-            raise InputError("it has several axis columns. Save each spectrum in its own file.")
-        if candidates and (len(candidates) == 1 or keys[candidates[0]] != keys[candidates[1]]):
-            single = candidates[0]
+        single, is_peak_list = _intensity_column(table, axis, columns)
+        if is_peak_list and options.centroided is None:
+            details["centroided"] = True
     if single is not None or len(columns) == 1:
         column = columns[0] if single is None else single
         values = table.numbers([axis, column])
@@ -105,6 +111,68 @@ def _find_spectra(
     except InputError:
         return table.numbers([axis])[0], _column_by_column(table, axis, columns), names, details
     return values[0], values[1:], names, details
+
+
+def _unnamed_axis(table: Table) -> int:
+    """The first column, unless that only numbers the rows."""
+    first = table.first_rows()
+    axis = next((i for i in range(table.width) if any(row[i] for row in first)), 0)
+    whole = all(cell.isdecimal() for row in first for cell in row[: table.width])
+    if whole and table.delimiter == "," and not table.header and table.width in (3, 4):
+        raise InputError(
+            "its commas may be decimal marks as well as separators. Save it with semicolons, or "
+            "add a header that names its columns."
+        )
+    if table.width > axis + 2 and _counts_rows(table, axis):
+        table.drop_footer(axis)
+        steps = np.diff(table.numbers([axis + 1])[0].clip(-1e15, 1e15))
+        if (steps > 0).all() or (steps < 0).all():
+            return axis + 1
+    return axis
+
+
+def _counts_rows(table: Table, column: int) -> bool:
+    cells = [row[column] for row in table.first_rows()]
+    return any(cells == [str(start + n) for n in range(len(cells))] for start in (0, 1))
+
+
+def _other_columns(table: Table, axis: int) -> list[int]:
+    """All that may hold intensities. Row numbers and words before the axis do not."""
+    first = table.first_rows()
+    before = [
+        i
+        for i in range(axis)
+        if any(is_number(row[i]) for row in first)
+        and bare_key(table.names[i]) not in _ROW_NUMBERS
+        and not _counts_rows(table, i)
+    ]
+    return [*before, *range(axis + 1, table.width)] or [axis - 1]
+
+
+def _intensity_column(table: Table, axis: int, columns: list[int]) -> tuple[int | None, bool]:
+    """The one column of intensities, or None if all are; and whether the rows are peaks."""
+    keys = {i: bare_key(table.names[i]) for i in columns}
+    axis_key = bare_key(table.names[axis]).rstrip(digits)
+    if axis_key in (*MASS_NAMES, *TIME_NAMES) and any(
+        key.rstrip(digits) == axis_key and unit_of(table.names[i]) == unit_of(table.names[axis])
+        for i, key in keys.items()
+    ):
+        raise InputError("it has several axis columns. Save each spectrum in its own file.")
+    named = named_columns(table, _INTENSITY_NAMES)
+    has_properties = len(columns) > 1 and not _PEAK_PROPERTIES.isdisjoint(keys.values())
+    if has_properties and (heights := named or named_columns(table, ("i", "area"))):
+        return heights[0], True
+    if not named or sum(key == keys.get(named[0]) for key in keys.values()) > 1:
+        return None, False
+    unknown = [i for i in columns if i not in named and keys[i] not in _COMPANIONS]
+    if unknown and (unknown := sorted({*unknown} - {*table.text_columns()})):
+        name = table.names[named[0]]
+        raise InputError(
+            f"'{name}' may be its only spectrum, or one beside "
+            f'{abbreviate(table.names[i] for i in unknown)}. Set intensity = "{name}" under '
+            "[input.columns], or rename that column."
+        )
+    return named[0], False
 
 
 def _column_by_column(table: Table, axis: int, columns: list[int]) -> list[np.ndarray | InputError]:

@@ -1,28 +1,32 @@
 """The one reader of tables: delimited text, compressed or not, and xlsx."""
 
-from collections.abc import Collection, Sequence
+import math
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from functools import cached_property
+from itertools import chain, islice
 from pathlib import Path
-from typing import TYPE_CHECKING
+from statistics import fmean
 
 import numpy as np
 
 from msdask.errors import InputError
 from msdask.readers import limits
 from msdask.readers.archives import read_decompressed
+from msdask.readers.cells import column_key, split_rows, used_width
 from msdask.readers.failures import naming
-from msdask.readers.layout import Layout, column_key, find_layout, split_rows, used_width
-from msdask.readers.numbers import MISSING, find_decimal, is_number, parse_number
+from msdask.readers.layout import Layout, find_layout
+from msdask.readers.numbers import MISSING, find_decimal, is_damaged_number, is_number, parse_number
 from msdask.readers.text import decode_text
 from msdask.settings.reading import InputSettings
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 __all__ = ["Table", "read_table"]
 
 # Below this, parsing cell by cell is quicker than starting Arrow's parser.
 _FAST_FROM_CHARACTERS = 2000
+_SUMMARIES: dict[str, Callable[[list[float]], float]] = {
+    **dict.fromkeys(("total", "totals", "grandtotal", "sum"), math.fsum),
+    **dict.fromkeys(("mean", "average"), fmean),
+}
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
@@ -42,31 +46,35 @@ def read_table(
     options = options or InputSettings()
     with naming(path):
         data = read_decompressed(Path(path), limits.MAX_TABLE_BYTES)
-        delimiter: str | None = options.delimiter
         if data.startswith(_OLD_EXCEL):
             raise InputError(
                 "it is an old or password-protected Excel file. Save it as xlsx or CSV."
             )
-        if data.startswith(b"PK\x03\x04"):
+        if is_workbook := data.startswith(b"PK\x03\x04"):
             from msdask.readers.workbook import workbook_text
 
-            text, delimiter = workbook_text(data, options.worksheet, expect), "\t"
-            options = options.model_copy(update={"decimal": None})
+            text = workbook_text(data, options.worksheet, expect)
         else:
             text = decode_text(data, encoding=options.encoding)
         del data
+        if text.count("\n") > limits.MAX_LINES:
+            raise InputError(f"it has more than the limit of {limits.MAX_LINES:,} lines.")
+        delimiter = "\t" if is_workbook else options.delimiter
         layout = find_layout(text, delimiter=delimiter, expect=expect, header=header)
-        return Table(str(path), text, layout, options.decimal)
+        return Table(str(path), text, layout, options.decimal, is_workbook=is_workbook)
 
 
 class Table:
     """The cells of a table. They stay text until `numbers` is asked for them."""
 
-    def __init__(self, file: str, text: str, layout: Layout, decimal: str | None) -> None:
+    def __init__(
+        self, file: str, text: str, layout: Layout, decimal: str | None, *, is_workbook: bool
+    ) -> None:
         self.file = file
         self.delimiter = layout.delimiter
         self.header = layout.header
         self.decimal = decimal
+        self._is_workbook = is_workbook
         self._first_line = layout.first_line
         start = 0
         for _ in range(layout.first_line - 1):
@@ -75,6 +83,25 @@ class Table:
         self.width = max(layout.width, len(self.header or ()))
         self._row_width = layout.width
         self._looks_clean = len(self._body) > _FAST_FROM_CHARACTERS
+        self._drop_total()
+
+    def _cells(self, body: str) -> Iterator[list[str]]:
+        """The rows of any part of the body, unchecked."""
+        return (cells for _, cells in split_rows(body, self.delimiter, strict=False))
+
+    def _drop_total(self) -> None:
+        """Leave out a last row that is called a total or mean and, in its last column, is one."""
+        start = self._body.rfind("\n", 0, len(self._body.rstrip(' \t\n,;|"'))) + 1
+        last = next(self._cells(self._body[start:]), [""])
+        if not (summarise := _SUMMARIES.get(column_key(next(filter(None, last), "")))):
+            return
+        column = used_width(last) - 1
+        cells = [row[column] for row in self._cells(self._body) if column < len(row)]
+        for mark in ".,":
+            *values, total = (parse_number(cell, mark) for cell in cells)
+            parts = [value for value in values if value is not None and abs(value) < 1e300]
+            if total and len(parts) > 1 and math.isclose(summarise(parts), total, rel_tol=5e-3):
+                self._body = self._body[:start]
 
     def fit_header(self) -> None:
         """Reconcile a header of numeric columns with rows of another width."""
@@ -171,21 +198,14 @@ class Table:
     def text(self, column: int) -> list[str]:
         return [cells[column] for cells in self.rows]
 
-    def frame(self) -> "pd.DataFrame":
-        """The cells as text. Columns without a name are numbered from 1."""
-        import pandas as pd
-
-        names = [name or str(number) for number, name in enumerate(self.names, 1)]
-        return pd.DataFrame(self.rows, columns=names, dtype=str)
-
     def first_rows(self, count: int = 20) -> list[list[str]]:
         """The first rows, cheaply and unchecked, to see what the columns hold."""
         end = 0
         for _ in range(2 * count):
             end = self._body.find("\n", end) + 1 or len(self._body)
         with naming(self.file):
-            rows = split_rows(self._body[:end], self.delimiter, strict=False)
-            return [cells + [""] * (self.width - len(cells)) for _, cells in rows][:count]
+            rows = islice(self._cells(self._body[:end]), count)
+            return [cells + [""] * (self.width - len(cells)) for cells in rows]
 
     def text_columns(self) -> list[int]:
         """The columns that hold words and no number at all."""
@@ -204,32 +224,50 @@ class Table:
         for _ in range(20):
             start = self._body.rfind("\n", 0, end) + 1
             with naming(self.file):
-                rows = list(split_rows(self._body[start:end], self.delimiter, strict=False))
-            cell = rows[0][1][column] if rows and column < len(rows[0][1]) else ""
-            if start == 0 or is_number(cell) or cell[:1].isdigit() or (rows and cell in MISSING):
+                row = next(self._cells(self._body[start:end]), [])
+            cell = row[column] if column < len(row) else ""
+            is_row = is_number(cell) or is_damaged_number(cell) or cell[:1].isdigit()
+            if start == 0 or is_row or (row and not cell):
                 self._body = self._body[:end]
                 return
             end = start - 1
 
     def decimal_mark(self, columns: Sequence[int]) -> str:
-        if self.decimal:
-            return self.decimal
-        if "," not in self._body or (self.delimiter == "," and '"' not in self._body):
+        body, delimiter = self._body, self.delimiter
+        has_commas = "," in body and (delimiter != "," or '"' in body)
+        if not self.decimal and not has_commas and (delimiter != ";" or "." not in body):
             return "."
-        rows = split_rows(self._body, self.delimiter, self._first_line)
-        cells = (row[i] for _, row in rows for i in columns if i < len(row))
+        return self.decimal_mark_of(
+            row[i] for row in self._cells(body) for i in columns if i < len(row)
+        )
+
+    def decimal_mark_of(self, cells: Iterable[str]) -> str:
         with naming(self.file):
-            return find_decimal(cells, self.delimiter)
+            if not self._is_workbook:
+                others = (cell for row in self._cells(self._body) for cell in row)
+                return self.decimal or find_decimal(
+                    cells, self.delimiter, chain(others, self.names)
+                )
+            # A workbook's own numbers have points, whatever the language of its text.
+            numbers = [cell for cell in cells if is_number(cell)]
+            if not (texts := [cell for cell in numbers if "," in cell]):
+                return "."
+            if any("." in cell and "," not in cell for cell in numbers):
+                raise InputError(f"'{texts[0]}' is text among numbers. Make it a number too.")
+            return self.decimal or find_decimal(texts, self.delimiter)
 
     def fix_decimal_mark(self, columns: Sequence[int]) -> None:
         """Let all these columns decide the mark for later calls that read only some."""
-        self.decimal = self.decimal_mark(columns)
+        self.decimal, self._is_workbook = self.decimal_mark(columns), False
 
     def numbers(self, columns: Sequence[int]) -> np.ndarray:
         """These columns as float64, one row of the result for each. Blank cells are NaN."""
         decimal = self.decimal_mark(columns)
         if self._looks_clean:
-            values = self._clean_numbers(columns, decimal)
+            from msdask.readers.bulk_numbers import parse_columns
+
+            form = {"delimiter": self.delimiter, "decimal": decimal}
+            values = parse_columns(self._body, columns, width=self.width, **form)
             if values is not None:
                 return values
             self._looks_clean = False
@@ -248,45 +286,3 @@ class Table:
                 )
             values[:, index] = parsed
         return values
-
-    def _clean_numbers(self, columns: Sequence[int], decimal: str) -> np.ndarray | None:
-        """The columns through Arrow's parser, or None if any row needs a closer look."""
-        import pyarrow as pa
-        from pyarrow import csv
-
-        body = self._body
-        if "#" in body or self.delimiter == "\x00" or len(set(columns)) < len(columns):
-            return None
-        if self.delimiter == " " and ("  " in body or "\t" in body or " \n" in body):
-            body = "\n".join(" ".join(line.split()) for line in body.split("\n"))
-        first = body[: body.find("\n")]
-        count = max(self.width, first.count(self.delimiter) + 1 if '"' not in first else 0)
-        names = [str(column) for column in range(count)]
-        wanted = [*columns, *range(self.width, count)]
-        try:
-            parsed = csv.read_csv(
-                pa.py_buffer(body.encode()),
-                csv.ReadOptions(column_names=names, use_threads=False, block_size=2**26),
-                csv.ParseOptions(delimiter=self.delimiter),
-                csv.ConvertOptions(
-                    column_types=dict.fromkeys(names, pa.float64()),
-                    include_columns=[names[column] for column in wanted],
-                    null_values=list(MISSING),
-                    decimal_point=decimal,
-                ),
-            )
-        except pa.ArrowInvalid:
-            return None
-        values = np.concatenate(
-            [
-                np.asarray(batch.to_tensor(null_to_nan=True, row_major=False)).T
-                for batch in parsed.to_batches()
-            ]
-            or [np.empty((len(wanted), 0))],
-            axis=1,
-        )
-        # Rows of nothing but separators, and values beyond the last column, need the checks.
-        blank = np.isnan(values)
-        if blank.all(axis=0).any() or not blank[len(columns) :].all():
-            return None
-        return values[: len(columns)]

@@ -20,6 +20,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _BINARY = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_UTF8_CHARACTER = re.compile(rb"[\xc2\xc3][\xa0-\xbf]|\xe2\x80[\x80-\xbf]")
 _FOREIGN_WORD = re.compile("[^\x00-\x7f]{3,}")
 
 
@@ -76,6 +77,10 @@ def _decode_code_page(data: bytes, encoding: str | None, strict: bool) -> str:
         line = text.count("\n", 0, doubt.start()) + 1
         raise InputError(
             f"line {line} is neither UTF-8 nor {encoding or 'Western European text'}. Save the "
-            'file as UTF-8, or name its code page under [input], such as encoding = "cp1251".'
+            "file as UTF-8. For measurements and sample sheets you can instead name the code page "
+            'under [input], such as encoding = "cp1251".'
         )
+    if not encoding and _UTF8_CHARACTER.search(data):
+        line = data.decode("utf-8", "replace").partition("\ufffd")[0].count("\n") + 1
+        raise InputError(f"line {line} is not UTF-8, though other lines are. Save it as UTF-8.")
     return text

@@ -3,6 +3,7 @@
 import datetime
 import io
 import re
+import unicodedata
 import warnings
 import zipfile
 from collections.abc import Collection, Iterator
@@ -13,7 +14,7 @@ import openpyxl
 
 from msdask.errors import InputError, abbreviate
 from msdask.readers import limits
-from msdask.readers.layout import column_key
+from msdask.readers.cells import column_key
 
 _PADDED = re.compile(r"(0+)(?:\.(0+))?")
 # A formula with no stored result, as libraries write them: only a spreadsheet program computes it.
@@ -116,7 +117,7 @@ def _cell_text(cell: Any) -> str:
             if float(shown) == value:
                 return shown
         return repr(value).removesuffix(".0")
-    text = re.sub(r"[\t\r\n]+", " ", str(value)).strip()
+    text = re.sub(r"[\t\r\n]+", " ", unicodedata.normalize("NFC", str(value))).strip()
     return '"' + text.replace('"', '""') + '"' if '"' in text else text
 
 

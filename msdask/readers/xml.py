@@ -5,7 +5,7 @@ import math
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 from lxml import etree
@@ -16,11 +16,26 @@ from msdask.readers import limits
 Element = Any
 
 
+class _CountedTags:
+    """A file that refuses to be read further once too many tags are waiting in memory."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self.file, self.waiting = file, 0
+
+    def read(self, size: int) -> bytes:
+        data = self.file.read(size)
+        self.waiting += data.count(b"<")
+        if self.waiting > limits.MAX_XML_TAGS:
+            raise InputError(f"it has over {limits.MAX_XML_TAGS:,} XML tags to one spectrum.")
+        return data
+
+
 def stream_elements(path: Path, *names: str) -> Iterator[tuple[str, str, Element]]:
     """('start' or 'end', name, element) for the elements of these names, in any namespace."""
     with path.open("rb") as file:
+        source = _CountedTags(file)
         events = etree.iterparse(
-            file,
+            source,
             events=("start", "end"),
             tag=[f"{{*}}{name}" for name in names],
             resolve_entities=False,
@@ -35,6 +50,8 @@ def stream_elements(path: Path, *names: str) -> Iterator[tuple[str, str, Element
                 if count == 0:
                     _refuse_entities(element)
                 yield event, element.tag.rpartition("}")[2], element
+                if event == "end" and not len(element) and not element.attrib:
+                    source.waiting = 0  # The reader has released it.
         except etree.XMLSyntaxError as error:
             raise InputError(f"its XML is damaged or cut off ({error.msg}).") from None
 
