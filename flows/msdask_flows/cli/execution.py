@@ -10,8 +10,11 @@ from msdask.settings import Settings
 from msdask.settings.loading import load_settings
 from msdask_flows.cli.display import show_outcome, terminal_progress
 from msdask_flows.cli.options import overrides
+from msdask_flows.cluster import dask_client, is_local
+from msdask_flows.cluster.forking import start_fork_server
+from msdask_flows.cluster.warm_up import lasting_objects
 from msdask_flows.orchestration.server import prefect_server
-from msdask_flows.workflows import analysis_stages
+from msdask_flows.workflows import Stage, analysis_stages
 from msdask_storage.store import Store
 
 if TYPE_CHECKING:
@@ -26,16 +29,23 @@ def settings_for(flags: Mapping[str, Any]) -> Settings:
 
 def execute(flags: Mapping[str, Any]) -> "Outcome":
     settings = settings_for(flags)
-    analysis_stages(settings)  # Refuses a preset that does not fit, before anything starts.
+    stages = analysis_stages(settings)  # Refuses a preset that does not fit.
+    stages = stages if flags.get("out") else []
+    if is_local(settings.cluster):
+        start_fork_server(_worker_modules(settings, stages, ingesting="inputs" in flags))
     with ExitStack() as stack:
         # The server starts first and is waited for last, since it is the slowest.
         server = None if flags["no_prefect"] else stack.enter_context(prefect_server())
-        job = _job(flags, settings)
-        from msdask_flows.cluster import dask_client
+        with lasting_objects():  # The workers' imports run meanwhile.
+            job = _job(flags, settings)
+            for stage in stages:
+                stage.load()
+            from msdask_flows.cluster.checks import check_workers
 
         progress = stack.enter_context(terminal_progress())
         with progress.waiting("Starting workers"):
             client = stack.enter_context(dask_client(settings.cluster))
+            check_workers(client, job.store, job.batch.files if job.batch else ())
         if flags["no_prefect"]:
             from msdask_flows.study import run_job
 
@@ -49,6 +59,13 @@ def execute(flags: Mapping[str, Any]) -> "Outcome":
             outcome = run_job_as_flow(job, client)
     show_outcome(outcome, job.out, progress.blocks)
     return outcome
+
+
+def _worker_modules(settings: Settings, stages: list[Stage], *, ingesting: bool) -> list[str]:
+    modules = ["msdask_flows.ingest.reading"] if ingesting else []
+    if stages and settings.kind in ("spectra", "chromatograms"):
+        modules.append("numba")  # These stages import it late, to spare the client.
+    return modules + [f"msdask_flows.stages.{stage.home.partition(':')[0]}" for stage in stages]
 
 
 def _job(flags: Mapping[str, Any], settings: Settings) -> "Job":

@@ -1,0 +1,40 @@
+"""Starting a Dask cluster, or connecting to one.
+
+Dask is imported only when a client is asked for, so that `forking` can get ahead of it.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from msdask.settings.operations import ClusterSettings
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+LOOPBACK = "127.0.0.1"
+
+
+def is_local(settings: ClusterSettings) -> bool:
+    return not (settings.scheduler or settings.queue_system)
+
+
+def dashboard_options(settings: ClusterSettings) -> dict[str, object]:
+    """Even without a dashboard a scheduler serves HTTP, by default to the whole network."""
+    return {
+        "dashboard_address": f"{LOOPBACK}:{settings.dashboard_port or 0}",
+        "dashboard": settings.dashboard_port is not None,
+    }
+
+
+@contextmanager
+def dask_client(settings: ClusterSettings) -> Iterator["Client"]:
+    """A client with at least one worker. What was started for it ends with it."""
+    if settings.scheduler:
+        from msdask_flows.cluster.remote import remote_client as connect
+    elif settings.queue_system:
+        from msdask_flows.cluster.queues import queue_client as connect
+    else:
+        from msdask_flows.cluster.local import local_client as connect
+    with connect(settings) as client:
+        yield client

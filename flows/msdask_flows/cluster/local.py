@@ -1,0 +1,49 @@
+"""Worker processes on this machine, one thread each, reachable on loopback only."""
+
+import logging
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import dask
+from dask.system import CPU_COUNT
+from distributed import Client, LocalCluster
+from distributed.system import MEMORY_LIMIT
+
+from msdask.settings.operations import ClusterSettings
+from msdask_flows.cluster import LOOPBACK, dashboard_options
+from msdask_flows.cluster.forking import start_fork_server
+
+_CONFIG = {
+    # Profiling and watching the event loop would only take the workers' time.
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.large-graph-warning-threshold": "1GB",
+    # Workers hold no results that could be spilled, so one that paused would never resume.
+    # Near its limit a worker is restarted instead.
+    "distributed.worker.memory.target": False,
+    "distributed.worker.memory.spill": False,
+    "distributed.worker.memory.pause": False,
+}
+
+
+@contextmanager
+def local_client(settings: ClusterSettings) -> Iterator[Client]:
+    workers = settings.workers or CPU_COUNT
+    method = "forkserver" if start_fork_server() else "spawn"
+    with (
+        dask.config.set({**_CONFIG, "distributed.worker.multiprocessing-method": method}),
+        LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            processes=True,
+            host=LOOPBACK,
+            memory_limit=settings.memory_limit or MEMORY_LIMIT // workers,
+            env=dict(os.environ),  # The fork server's may be older.
+            dashboard_address=None,
+            scheduler_kwargs=dashboard_options(settings),
+            silence_logs=logging.CRITICAL,
+        ) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
