@@ -28,7 +28,7 @@ _USED = ["accepted", "flagged"]
 def save_overview(store: Store, settings: Settings, keys: Mapping[str, str]) -> str:
     state = store.ledger.state()
     recorded = settings.model_dump(mode="json", exclude={"cluster", "service"})
-    key = store.results.key("overview", keys, recorded, state.version)
+    key = store.results.key("overview", keys, recorded, state.version, state.awaited)
     if store.results.has(key):
         return key
     results = [store.results.load(each) for each in keys.values()]
@@ -131,6 +131,10 @@ def _cohort_cautions(state: State, qc: pd.DataFrame, first: Result) -> list[str]
     if 0 < len(unlabelled) < len(used):
         cautions.append(
             f"{len(unlabelled)} spectra have no row in a sample sheet: {abbreviate(unlabelled)}."
+        )
+    if absent := state.samples_without_spectra():
+        cautions.append(
+            f"{len(absent)} sample(s) in a sample sheet have no spectrum: {abbreviate(absent)}."
         )
     learnt_from = first.get("learnt_from", 0)
     if 0 < 4 * learnt_from < min(len(used), first.get("could_use", 0)):

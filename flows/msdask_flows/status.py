@@ -65,5 +65,9 @@ def store_status(store: Store) -> dict[str, Any]:
         ],
         "rejections": rejections,
         "excluded": state.excluded,
+        "samples_without_spectra": state.samples_without_spectra(),
+        "spectra_without_labels": [
+            entry.source for entry in state.usable() if not state.labels[entry.id].from_sheet
+        ],
         "analyses": analyses,
     }

@@ -52,6 +52,8 @@ class State:
     """Entries whose file later came again with other content: why each no longer counts."""
     excluded: dict[str, str] = field(default_factory=dict)
     """Samples left out of analyses, and why."""
+    awaited: dict[str, list[str]] = field(default_factory=dict)
+    """For each sample sheet, the samples in rows that matched no spectrum when it was last read."""
     batches: dict[str, dict[str, Any]] = field(default_factory=dict)
     recipes: dict[str, str] = field(default_factory=dict)
     """The frozen recipe for each hash of settings."""
@@ -64,6 +66,10 @@ class State:
     def usable(self) -> list[Entry]:
         """The entries that were read, are no duplicates and have not been replaced."""
         return [entry for entry in self.entries.values() if not self.problem(entry)]
+
+    def samples_without_spectra(self) -> list[str]:
+        named = {sample for samples in self.awaited.values() for sample in samples}
+        return sorted(named - {label.sample for label in self.labels.values()}) if named else []
 
     def after(self, commits: list[Mapping[str, Any]]) -> "State":
         tables = {name: dict(value) for name, value in vars(self).items() if type(value) is dict}
@@ -82,7 +88,7 @@ def _apply(tables: dict[str, dict[str, Any]], commit: Mapping[str, Any]) -> bool
         tables["entries"][row[0]] = Entry(*row)
     for entry_id, row in commit.get("labels", {}).items():
         tables["labels"][entry_id] = Label(*row)
-    for name in ("replaced", "excluded", "recipes", "analyses"):
+    for name in ("replaced", "excluded", "awaited", "recipes", "analyses"):
         for item, value in commit.get(name, {}).items():
             if value is None:
                 tables[name].pop(item, None)

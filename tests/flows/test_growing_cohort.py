@@ -51,7 +51,9 @@ class Facility:
         """The cube as plain xarray sees it, checked against msdask's own view."""
         plain = xr.open_zarr(self.store.location, group="cubes/default").load()
         xr.testing.assert_equal(plain, open_cohort(self.store.location).cube().load())
-        unconsolidated = xr.open_zarr(self.store.location, group="cubes/default", consolidated=False)
+        unconsolidated = xr.open_zarr(
+            self.store.location, group="cubes/default", consolidated=False
+        )
         xr.testing.assert_equal(plain, unconsolidated.load())
         return plain
 
@@ -103,6 +105,16 @@ def test_spectra_may_arrive_before_their_labels(facility):
     assert analysis.summary["samples"] == 12
 
 
+def test_a_sample_without_spectra_is_listed_until_they_come(facility):
+    facility.deliver("first", facility.sheet[:20])
+    absent = sorted(set(facility.sheet["sample"][20:]))
+    cautions = facility.analyse(sheet=facility.write_sheet(facility.sheet)).overview["cautions"]
+    assert f"2 sample(s) in a sample sheet have no spectrum: {', '.join(absent)}." in cautions
+    assert store_status(facility.store)["samples_without_spectra"] == absent
+    facility.deliver("second", facility.sheet[20:])
+    assert store_status(facility.store)["samples_without_spectra"] == []
+
+
 def test_a_corrected_label_recomputes_the_tests_and_nothing_before(facility):
     before = facility.deliver("plate", facility.sheet, **TESTS).results["tests"]["tests"]
     swap = pd.DataFrame({"sample": ["S001", "S002"], "group": ["case", "control"]})
@@ -110,6 +122,13 @@ def test_a_corrected_label_recomputes_the_tests_and_nothing_before(facility):
     assert not facility.computed.keys() & {"Preprocessing", "Measuring peaks"}
     assert after["p"].min() > before["p"].min()
     assert facility.cube()["group"].values[:3].tolist() == ["case", "control", "control"]
+
+
+def test_swapping_two_samples_spectra_changes_the_tests(facility):
+    before = facility.deliver("first", facility.sheet, **TESTS).results["tests"]["tests"]
+    swapped = facility.sheet.assign(file=facility.sheet["file"].to_numpy()[::-1])
+    after = facility.analyse(sheet=facility.write_sheet(swapped), **TESTS).results["tests"]["tests"]
+    assert not np.allclose(after["effect"], before["effect"])
 
 
 def test_a_spectrum_moves_to_its_corrected_sample(facility):

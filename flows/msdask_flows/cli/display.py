@@ -17,6 +17,7 @@ from rich.progress import (
 )
 from rich.table import Table
 
+from msdask.errors import abbreviate
 from msdask_flows.progress import watching
 
 if TYPE_CHECKING:
@@ -122,6 +123,9 @@ def show_status(status: Mapping[str, Any]) -> None:
     _show_rejections(status["rejections"], "--json")
     for sample, reason in status["excluded"].items():
         console.print(f"  excluded {sample}" + (f": {reason}" if reason else ""))
+    for name in ("samples_without_spectra", "spectra_without_labels"):
+        if status[name]:
+            console.print(f"  {name.replace('_', ' ')}: {abbreviate(status[name])}")
     for name, analysis in status["analyses"].items():
         verdict = "current" if analysis["current"] else "outdated"
         stages = ", ".join(analysis["stages"])

@@ -50,8 +50,8 @@ def init(
     sheet, config = out / "samples.csv", out / "study.toml"
     command = ["msdask", "run", folder, "--samples", sheet, "--config", config]
     print(
-        f"\nIn {sheet}, give the replicates of a sample the same `sample`, fill in `group`, and add\n"
-        "a column for each further factor. Then:\n\n"
+        f"\nIn {sheet}, give the replicates of a sample the same `sample`, fill in `group`,\n"
+        "and add a column for each further factor. Then:\n\n"
         f"  {shlex.join(map(str, command))} --store study.zarr --out results "
         "--formula group --classify group"
     )
@@ -69,7 +69,7 @@ def export(
         typer.Option(
             "--format",
             metavar="FORMAT",
-            help="For spectra mzml (the default) or csv; for matrices csv (the default) or parquet.",
+            help="For spectra mzml (default) or csv; for matrices csv (default) or parquet.",
         ),
     ] = None,
     analysis: Annotated[

@@ -95,7 +95,8 @@ def ingest(
         if arrivals.new:
             now = datetime.now(UTC).isoformat(timespec="seconds")
             record |= {"time": now, "inputs": [str(path) for path in batch.inputs[:20]]}
-        if arrivals.new or labels or arrivals.replaced or record:
+        awaited = _awaited(state, batch.sheet, unmatched)
+        if arrivals.new or labels or arrivals.replaced or awaited or record:
             state = store.ledger.commit(
                 "ingest",
                 after=state,
@@ -103,6 +104,7 @@ def ingest(
                 entries=list(arrivals.new.values()),
                 labels=labels,
                 replaced=arrivals.replaced,
+                awaited=awaited,
                 batches={name: record} if record else {},
             )
     without_row = [entry.source for entry, row in zip(offered, rows, strict=True) if row is None]
@@ -158,6 +160,14 @@ def _match(
             f"the spectra are: {sources or 'none'}."
         )
     return matching.labels, stored, unmatched
+
+
+def _awaited(state: State, sheet: Sheet | None, unmatched: list[int]) -> dict[str, Any]:
+    """The change to the ledger's list of this sheet's samples that have no spectrum."""
+    if sheet is None or "sample" not in sheet.rows:
+        return {}
+    samples = sorted(set(sheet.rows["sample"].iloc[unmatched]) - {""}) or None
+    return {} if state.awaited.get(str(sheet.path)) == samples else {str(sheet.path): samples}
 
 
 def _notes(batch: Batch, without_row: list[str], unmatched: list[int]) -> list[str]:

@@ -31,8 +31,8 @@ def feature_result(
 def load_features(store: Store, settings: Settings, key: str) -> FeatureMatrix:
     """A feature result with today's labels, in order of sample; `rows` is indexed from 0.
 
-    A result made from it is keyed by `key` and by the columns of `rows` that it uses, `sample`
-    among them.
+    A result made from it is keyed by `key`, by the columns of `rows` that it uses, and by `values`:
+    a corrected sheet that swaps two spectra changes neither the key nor the rows.
     """
     return labelled_features(
         store.results.load(key), spectrum_table(store.ledger.state()), settings
