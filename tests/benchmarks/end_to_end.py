@@ -43,10 +43,8 @@ def files_to_peak_matrix(scratch, quick):
     (our_values, we_found), (their_values, they_found) = (
         _at_masses(table.loc[expected.index], planted) for table in (found, expected)
     )
-    both = we_found & they_found
-    agreement = np.median(
-        [np.corrcoef(our_values[:, i], their_values[:, i])[0, 1] for i in np.flatnonzero(both)]
-    )
+    pairs = zip(our_values.T, their_values.T, we_found & they_found, strict=True)
+    agreement = np.median([np.corrcoef(a, b)[0, 1] for a, b, both in pairs if both])
     assert we_found.sum() >= max(they_found.sum(), 0.95 * len(planted)) and agreement > 0.9
     note = (
         f"{we_found.sum()} and {they_found.sum()} of {len(planted)} planted peaks found, median "
