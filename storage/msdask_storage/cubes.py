@@ -49,9 +49,12 @@ def publish_cube(store: Store, name: str, key: str, coordinates: Mapping[str, Co
         write_document(store.files, node, document, durable=True)
     # Readers that ignore consolidated metadata follow a moment later.
     members = members_of(document)
-    for member, array in members.items():
-        if find_document(store.files, f"{node}/{member}") != array:
-            write_document(store.files, f"{node}/{member}", array)
+
+    def describe(member: str) -> None:
+        if find_document(store.files, f"{node}/{member}") != members[member]:
+            write_document(store.files, f"{node}/{member}", members[member])
+
+    list(store.files.map(describe, members))
     for member in set(store.files.children(node)) - {"zarr.json", *members}:
         store.files.remove(f"{node}/{member}")
 
@@ -80,9 +83,12 @@ def _lay_out(
     if kept != spare:  # Forget what is about to be overwritten, in case this writer dies.
         write_document(store.files, node, {**old, "attributes": {**before, "spare": kept}})
     target = StoredArray(store.files, f"{node}/intensity", intensity)
-    for number, block in enumerate(cube["blocks"]):
-        if number >= len(kept) or kept[number] is None:
-            _mirror_block(store.results.load(block).array("intensity"), target, number)
+
+    def mirror(number: int) -> None:
+        _mirror_block(store.results.load(blocks[number][0]).array("intensity"), target, number)
+
+    changed = [n for n in range(len(blocks)) if n >= len(kept) or kept[n] is None]
+    list(store.files.map(mirror, changed))
     members = {"intensity": intensity}
     for label, coordinate in coordinates.items():
         values, member = coordinate.values, names[label]

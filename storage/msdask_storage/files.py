@@ -3,10 +3,15 @@
 import os
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
+
+from msdask_storage.objects import ObjectFiles
+
+T = TypeVar("T")
+R = TypeVar("R")
 
 PARTIAL_SUFFIX = ".partial"
 
@@ -69,6 +74,10 @@ class LocalFiles:
         else:
             target.unlink(missing_ok=True)
 
+    def map(self, function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
+        """For many independent reads or writes, which an object store overlaps. It is lazy."""
+        return map(function, items)
+
     @contextmanager
     def _staged(self, path: str) -> Iterator[tuple[Path, Path]]:
         target = self.root / path
@@ -97,49 +106,6 @@ def _fill(path: Path, data: bytes, durable: bool) -> None:
         if durable:
             stream.flush()
             os.fsync(stream.fileno())
-
-
-class ObjectFiles:
-    """A prefix in an object store, through fsspec. Credentials come from the environment."""
-
-    def __init__(self, url: str) -> None:
-        self.location = url.rstrip("/")
-
-    @property
-    def _fs(self) -> Any:
-        import fsspec
-
-        # fsspec caches the instance. Listings must not be cached: other processes write too.
-        return fsspec.url_to_fs(self.location, use_listings_cache=False)[0]
-
-    def _url(self, path: str) -> str:
-        return f"{self.location}/{path}".rstrip("/")
-
-    def read(self, path: str) -> bytes:
-        return self._fs.cat_file(self._url(path))
-
-    def exists(self, path: str) -> bool:
-        return self._fs.exists(self._url(path))
-
-    def children(self, path: str) -> list[str]:
-        try:
-            found = self._fs.ls(self._url(path), detail=False)
-        except FileNotFoundError:
-            return []
-        return sorted(name.rsplit("/", 1)[-1] for name in found if not name.endswith("/"))
-
-    def write(self, path: str, data: bytes, *, durable: bool = False) -> None:
-        self._fs.pipe_file(self._url(path), data)
-
-    def create(self, path: str, data: bytes) -> None:
-        self._fs.pipe_file(self._url(path), data, mode="create")
-
-    def mirror(self, source: str, path: str) -> None:
-        self._fs.cp_file(self._url(source), self._url(path))
-
-    def remove(self, path: str) -> None:
-        with suppress(FileNotFoundError):
-            self._fs.rm(self._url(path), recursive=True)
 
 
 Files = LocalFiles | ObjectFiles

@@ -1,6 +1,8 @@
 """The store's history: numbered commits, each created by one atomic write."""
 
+from collections.abc import Callable, Iterator
 from datetime import UTC, datetime
+from functools import partial
 from typing import Any
 
 from msdask import __version__
@@ -30,21 +32,32 @@ class Ledger:
     def __init__(self, files: Files) -> None:
         self._files = files
         self._state = State()
+        self.confirm_lock: Callable[[], None] | None = None
+        """Raises ConcurrentWriteError if the writer's lock has passed to another."""
 
     def state(self) -> State:
         """The cohort at the last commit. Only commits not seen before are read."""
-        commits: list[Any] = []
-        number = self._state.commits + 1
-        while document := find_document(self._files, _node(number)):
-            commits.append(document["attributes"])
-            number += 1
+        known = self._state
+        commits = list(self._commits_from(known.commits + 1))
+        number = known.commits + len(commits) + 1
         if self._files.exists(document_path(_node(number + 1))):
             if self._files.exists(document_path(_node(number))):  # Committed just now.
                 return self.state()
             raise DamagedStoreError(f"{self._files.location}/{_node(number)} is missing.")
         if commits:
-            self._state = self._state.after(commits)
+            self._state = known.after(commits)
         return self._state
+
+    def _commits_from(self, first: int) -> Iterator[Any]:
+        """Asked for in doubling runs: mostly there is no new commit, at first there are many."""
+        count = 1
+        while True:
+            nodes = map(_node, range(first, first + count))
+            for document in self._files.map(partial(find_document, self._files), nodes):
+                if not document:
+                    return
+                yield document["attributes"]
+            first, count = first + count, 2 * count
 
     def commit(self, action: str, *, after: State, **changes: Any) -> State:
         """Record changes to `State`'s tables that were worked out from the state `after`."""
@@ -54,6 +67,8 @@ class Ledger:
             "msdask_version": __version__,
             **plain(changes),
         }
+        if self.confirm_lock:
+            self.confirm_lock()
         try:
             self._files.create(
                 document_path(_node(after.commits + 1)), encode_document(group_document(record))

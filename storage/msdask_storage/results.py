@@ -1,6 +1,6 @@
 """Checkpoints: immutable results, each named by a hash of what it was computed from."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -99,6 +99,21 @@ class Results:
 
     def load(self, key: str) -> Result:
         return Result(self._files, key)
+
+    def load_many(self, keys: Iterable[str], *, whole: bool = False) -> Iterator[Result]:
+        """In order, with requests overlapped. `whole` reads their arrays and tables ahead too."""
+
+        def load(key: str) -> Result:
+            result = self.load(key)
+            if whole:
+                list(result.values())
+            return result
+
+        return self._files.map(load, keys)
+
+    def missing(self, keys: Collection[str]) -> list[str]:
+        found = self._files.map(self.has, keys)
+        return [key for key, stored in zip(keys, found, strict=True) if not stored]
 
     def save(self, key: str, values: Mapping[str, Any], *, parts: Iterable[str] = ()) -> str:
         """Store arrays, DataFrames and JSON values; the result exists once all of them do.

@@ -65,8 +65,8 @@ class Store:
             version = root["attributes"]["msdask_format"] if root else None
         except (NotADirectoryError, DamagedStoreError, KeyError, TypeError):
             raise not_a_store from None
-        except ImportError as error:
-            raise InputError(f"{self.location}: {error}. For S3, install msdask[s3].") from None
+        except PermissionError as error:
+            raise InputError(f"{self.location} cannot be opened: {error.strerror}.") from None
         if not isinstance(version, int):
             raise not_a_store
         if version > FORMAT_VERSION:
@@ -82,12 +82,12 @@ class Store:
         if self._writing:
             yield
             return
-        with writer_lock(self.files):
+        with writer_lock(self.files) as confirm:
             for group in _GROUPS:
                 if not self.files.exists(document_path(group)):
                     write_document(self.files, group, group_document({}))
-            self._writing = True
+            self._writing, self.ledger.confirm_lock = True, confirm
             try:
                 yield
             finally:
-                self._writing = False
+                self._writing, self.ledger.confirm_lock = False, None

@@ -25,7 +25,7 @@ def write_table(files: Files, node: str, table: pd.DataFrame) -> dict[str, Docum
         matrix = table.iloc[:, packed].to_numpy()
         path = f"{node}/{_MATRIX}"
         documents[_MATRIX] = write_array(files, path, matrix, dimensions=["row", "column"])
-    missing = {}
+    missing, columns = {}, {}
     for position in sorted(set(range(len(names))) - set(packed)):
         column = table.iloc[:, position].infer_objects()
         if _is_numeric(column.dtype):
@@ -35,8 +35,12 @@ def write_table(files: Files, node: str, table: pd.DataFrame) -> dict[str, Docum
         else:
             values = np.array([str(cell) for cell in column], dtype=object)
             missing[names[position]] = np.flatnonzero(column.isna()).tolist()
-        member = node_name(names[position])
-        documents[member] = write_array(files, f"{node}/{member}", values, dimensions=["row"])
+        columns[node_name(names[position])] = values
+
+    def write(member: str) -> Document:
+        return write_array(files, f"{node}/{member}", columns[member], dimensions=["row"])
+
+    documents.update(zip(columns, files.map(write, columns), strict=True))
     document = group_document({"columns": names, "packed": packed, "missing": missing})
     write_document(files, node, document)
     return {"": document, **documents}
@@ -64,9 +68,9 @@ def read_table(files: Files, node: str, documents: dict[str, Document]) -> pd.Da
     columns: dict[str, Any] = {}
     if packed:
         columns = dict(zip((names[position] for position in packed), read(_MATRIX).T, strict=True))
+    apart = [name for name in names if name not in columns]
+    columns.update(zip(apart, files.map(read, map(node_name, apart)), strict=True))
     for name in names:
-        if name not in columns:
-            columns[name] = read(node_name(name))
         if name in layout["missing"]:
             columns[name][layout["missing"][name]] = None
             columns[name] = pd.array(columns[name], dtype="str")

@@ -8,7 +8,7 @@ import typer
 
 from msdask import __version__
 from msdask.errors import InputError
-from msdask_flows.cli import analysing, exchanging, keeping
+from msdask_flows.cli import analysing, exchanging, keeping, serving
 
 app = typer.Typer(
     help="Biomarker studies on mass-spectrometry profiles. Try `msdask demo` first.",
@@ -25,6 +25,8 @@ for command in (
     analysing.run,
     analysing.ingest,
     analysing.analyze,
+    serving.predict,
+    serving.serve,
     keeping.status,
     exchanging.export,
     keeping.exclude,
@@ -71,12 +73,20 @@ def _plain_explanation(error: Exception) -> str:
 
     from msdask_storage.documents import DamagedStoreError
     from msdask_storage.ledger import ConcurrentWriteError
+    from msdask_storage.objects import ObjectStoreError
 
     resume = "The store is at its last commit; the same command resumes from there."
     if isinstance(error, DamagedStoreError | ConcurrentWriteError):
         return str(error)
     if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EACCES):
         return f"{error}. {resume}"
+    if isinstance(error, ObjectStoreError):
+        return f"{error}. {resume}"
+    if type(error).__name__ == "KilledWorker":
+        return (
+            "A block killed every worker that tried it, most likely for lack of memory. Use fewer "
+            f"--workers, or raise cluster.memory_limit. {resume}"
+        )
     if isinstance(error, CancelledError) or type(error).__module__.startswith("distributed"):
         return f"The Dask cluster failed: {error} {resume}"
     return ""

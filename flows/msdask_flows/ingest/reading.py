@@ -1,5 +1,6 @@
 """Reading a batch's files into raw blocks, on workers."""
 
+import socket
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 from distributed import Client
 
+from msdask.errors import InputError
 from msdask.readers.dispatch import read_file
 from msdask.settings import Settings
 from msdask.settings.reading import InputSettings
@@ -36,7 +38,7 @@ def read_measurements(
     complete = {stamp for stamp, entries in found.items() if len(entries) == entries[0].of}
     unread = [(file, *stamps[file]) for file in files if stamps[file][0] not in complete]
     tasks = {
-        store.results.key("read", settings.kind, [stamp for _, stamp in group]): (
+        store.results.key("read", settings.kind, [stamp for _, stamp, _ in group]): (
             group,
             settings.kind,
             settings.input,
@@ -44,8 +46,8 @@ def read_measurements(
         for group in _groups(unread)
     }
     compute_missing(store, client, _read_files, tasks, label="Reading")
-    for key in tasks:
-        for stamp, records in store.results.load(key)["files"].items():
+    for result in store.results.load_many(tasks):
+        for stamp, records in result["files"].items():
             found[stamp] = [
                 Entry("", "", "", stamp=stamp, of=len(records), **record) for record in records
             ]
@@ -70,11 +72,11 @@ def _stamp(file: Path, options: str) -> tuple[str, int]:
     return digest(str(file), options, facts), sum(fact[1] for fact in facts)
 
 
-def _groups(files: Sequence[tuple[Path, str, int]]) -> Iterator[list[tuple[Path, str]]]:
-    group: list[tuple[Path, str]] = []
+def _groups(files: Sequence[tuple[Path, str, int]]) -> Iterator[list[tuple[Path, str, int]]]:
+    group: list[tuple[Path, str, int]] = []
     total = 0
     for file, stamp, size in files:
-        group.append((file, stamp))
+        group.append((file, stamp, size))
         total += size
         if total >= _TASK_BYTES or len(group) >= _TASK_FILES:
             yield group
@@ -84,13 +86,15 @@ def _groups(files: Sequence[tuple[Path, str, int]]) -> Iterator[list[tuple[Path,
 
 
 def _read_files(
-    store: Store, files: list[tuple[Path, str]], kind: Kind, options: InputSettings
+    store: Store, files: list[tuple[Path, str, int]], kind: Kind, options: InputSettings
 ) -> dict[str, Any]:
-    records: dict[str, list[dict[str, Any]]] = {stamp: [] for _, stamp in files}
+    records: dict[str, list[dict[str, Any]]] = {stamp: [] for _, stamp, _ in files}
     readable: list[dict[str, Any]] = []
 
     def spectra() -> Iterator[Spectrum]:
-        for file, stamp in files:
+        for file, stamp, size in files:
+            if size and not file.exists():  # The worker's fault must not be recorded as the file's.
+                raise InputError(f"The worker on {socket.gethostname()} cannot see {file}.")
             for item in read_file(file, kind=kind, options=options):
                 if isinstance(item, Unreadable):
                     problem = f"unreadable: {item.reason}"

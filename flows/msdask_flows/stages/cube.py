@@ -180,8 +180,8 @@ def _review(intensity: np.ndarray, spectra: list[dict[str, Any]], review: Review
 
 def _tables(store: Store, blocks: list[str]) -> dict[str, pd.DataFrame]:
     quality, cells = [], []
-    for block in blocks:
-        for record in store.results.load(block)["spectra"]:
+    for block in store.results.load_many(blocks):
+        for record in block["spectra"]:
             review = record.get("review", {"measures": {}, "reason": ""})
             reason = "; ".join(filter(None, [record["reason"], review["reason"]]))
             status = "flagged" if reason else "accepted"
@@ -195,7 +195,7 @@ def _tables(store: Store, blocks: list[str]) -> dict[str, pd.DataFrame]:
                 }
             )
             if record["accepted"]:
-                cells.append((record["id"], block, record["row"], record["slot"]))
+                cells.append((record["id"], block.key, record["row"], record["slot"]))
     return {
         "quality": pd.DataFrame(quality),
         "cells": pd.DataFrame(cells, columns=["id", "block", "row", "slot"]),

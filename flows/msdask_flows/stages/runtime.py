@@ -8,6 +8,8 @@ from typing import Any, TypeVar
 
 from distributed import Client, Future
 
+from msdask import __version__
+from msdask_flows.cluster.worker import prepare_worker
 from msdask_flows.progress import report_progress
 from msdask_storage.store import Store
 
@@ -69,11 +71,12 @@ class _Call:
     """Hides the arguments from Dask, which would search every list in them for task keys."""
 
     def __init__(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
-        self.function, self.arguments = function, arguments
+        self.function, self.arguments, self.version = function, arguments, __version__
         named = arguments[0] if function is _checkpoint else function
         self.__name__ = getattr(named, "__name__", "block").strip("_")
 
     def __call__(self) -> Any:
+        prepare_worker(self.version)
         return self.function(*self.arguments)
 
 
@@ -86,11 +89,7 @@ def compute_missing(
     label: str,
 ) -> None:
     """For each key the store lacks, have a worker save `function(store, *arguments)` under it."""
-    missing = [
-        (function, store, key, arguments)
-        for key, arguments in blocks.items()
-        if not store.results.has(key)
-    ]
+    missing = [(function, store, key, blocks[key]) for key in store.results.missing(blocks)]
     for _ in map_blocks(client, _checkpoint, missing, label=label):
         pass
 
