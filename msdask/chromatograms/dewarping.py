@@ -12,6 +12,7 @@ from msdask.chromatograms import traces
 from msdask.chromatograms.matching import Peaks, Scatter
 from msdask.chromatograms.reference import Reference, landmark_warp, learn_reference, matched_values
 from msdask.chromatograms.traces import Grid, UnusableRun
+from msdask.chromatograms.units import commonest_unit, in_unit
 from msdask.errors import InputError
 from msdask.peaks.width import measure_widths
 from msdask.preprocess.windows import Windows
@@ -19,6 +20,7 @@ from msdask.settings.chromatograms import DewarpSettings
 from msdask.spectrum import Spectrum
 
 _RUNS_FOR_WIDTHS = 12
+_LEAST_LEAD = 5.0  # log odds, about 150 to 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,12 +40,14 @@ class Dewarped:
 class Recipe:
     """All that dewarping a run needs besides the run.
 
-    A landmark without a level is the user's own and is not searched for.
+    A landmark without a level is the user's own and is not searched for. `unit` is that of the
+    time axis, or "" if no file stated one.
     """
 
     grid: Grid
     reference: Reference
     settings: DewarpSettings
+    unit: str
 
     @property
     def targets(self) -> np.ndarray:
@@ -52,6 +56,7 @@ class Recipe:
     def to_arrays(self) -> dict[str, Any]:
         return {
             "axis": self.grid.axis,
+            "unit": self.unit,
             "width_edges": self.grid.widths.edges,
             "widths": self.grid.widths.sizes,
             "targets": self.targets,
@@ -68,11 +73,13 @@ class Recipe:
         landmarks = Peaks(stored["targets"], stored["levels"])
         history = tuple(stored["counts"]), stored["converged"]
         reference = Reference(landmarks, Scatter(*stored["scatter"]), *history)
-        return cls(grid, reference, DewarpSettings(**stored["settings"]))
+        return cls(grid, reference, DewarpSettings(**stored["settings"]), stored["unit"])
 
 
 def learn_recipe(runs: Sequence[Spectrum], settings: DewarpSettings) -> Recipe:
     """Measure the axis and peak widths, and learn the landmarks. Unusable runs take no part."""
+    unit = commonest_unit(runs)
+    runs = [in_unit(run, unit) for run in runs]
     axis = traces.common_axis(runs, start=settings.start, end=settings.end)
     usable = []
     for run in runs:
@@ -92,14 +99,14 @@ def learn_recipe(runs: Sequence[Spectrum], settings: DewarpSettings) -> Recipe:
         grid,
         snr=settings.snr,
     )
-    return Recipe(grid, reference, settings)
+    return Recipe(grid, reference, settings, unit)
 
 
 def dewarp(run: Spectrum, recipe: Recipe, pinned: Mapping[int, float] | None = None) -> Dewarped:
     """Clean and dewarp a run. `pinned` gives the user's times by landmark; NaN means absent."""
     grid, settings = recipe.grid, recipe.settings
     try:
-        trace = traces.trimmed(run, grid.axis)
+        trace = traces.trimmed(in_unit(run, recipe.unit), grid.axis)
     except UnusableRun as problem:
         return Dewarped(None, str(problem))
     reached = grid.axis[~np.isnan(trace)][[0, -1]]
@@ -116,7 +123,7 @@ def dewarp(run: Spectrum, recipe: Recipe, pinned: Mapping[int, float] | None = N
             return Dewarped(None, "no total signal above the baseline to normalise by", measures)
         signal = signal / total
 
-    times = _locate_landmarks(peaks, recipe, pinned or {})
+    times, lead = _locate_landmarks(peaks, recipe, pinned or {})
     found = ~np.isnan(times)
     sought = ~np.isnan(recipe.reference.landmarks.levels)
     matched = float((found[sought] if sought.any() else found).mean())
@@ -126,6 +133,8 @@ def dewarp(run: Spectrum, recipe: Recipe, pinned: Mapping[int, float] | None = N
     reason = ""
     if matched < settings.min_matched:
         reason = f"matches {matched:.0%} of the reference peaks, under {settings.min_matched:.0%}"
+    elif lead < _LEAST_LEAD and not pinned:
+        reason = "ambiguous: its peaks fit the reference about as well at another shift"
     if not settings.enabled:
         times = np.full(times.size, np.nan)
     warp = landmark_warp(times, recipe.targets)
@@ -136,8 +145,10 @@ def dewarp(run: Spectrum, recipe: Recipe, pinned: Mapping[int, float] | None = N
     return Dewarped(np.nan_to_num(row), reason, measures)
 
 
-def _locate_landmarks(peaks: Peaks, recipe: Recipe, pinned: Mapping[int, float]) -> np.ndarray:
-    """The user's times, and automatic matches that keep their order."""
+def _locate_landmarks(
+    peaks: Peaks, recipe: Recipe, pinned: Mapping[int, float]
+) -> tuple[np.ndarray, float]:
+    """The user's times with the automatic matches that keep their order, and the match's lead."""
     reference, targets = recipe.reference, recipe.targets
     allowed = np.ones((targets.size, peaks.times.size), bool)
     for landmark, time in pinned.items():
@@ -153,8 +164,7 @@ def _locate_landmarks(peaks: Peaks, recipe: Recipe, pinned: Mapping[int, float])
         Peaks(targets[sought], reference.landmarks.levels[sought]), reference.scatter
     )
     times = np.full(targets.size, np.nan)
-    times[sought] = matched_values(
-        peaks.times, automatic.match(peaks, recipe.grid, allowed[sought])
-    )
+    match = automatic.match(peaks, recipe.grid, allowed[sought])
+    times[sought] = matched_values(peaks.times, match)
     times[list(pinned)] = list(pinned.values())
-    return times
+    return times, match.lead

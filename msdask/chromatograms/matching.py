@@ -25,6 +25,8 @@ _LOOK_BACK = 6
 """Longer stretches of unmatched peaks are bridged from the best path so far."""
 _EXPECTED = math.log(0.85 / 0.15)
 """The log odds that a run has a given landmark. They guide the search but are no evidence."""
+_RELATED = math.log(20)
+"""The benefit of the doubt for a run whose peaks all match: a handful can prove nothing alone."""
 _ODD_HEIGHTS = 0.1
 """The share of peaks whose height says nothing, such as markers and overlaps."""
 
@@ -44,10 +46,14 @@ class Scatter(NamedTuple):
 
 
 class Match(NamedTuple):
-    """Each landmark's peak or MISSING, and the log odds that the run is related at all."""
+    """Each landmark's peak or MISSING, and the log odds that the run is related at all.
+
+    `lead` is the log odds of this match against the best one that has no pair in common with it.
+    """
 
     peaks: np.ndarray
-    evidence: float
+    evidence: float = 0.0
+    lead: float = math.inf
 
 
 def match_peaks(
@@ -64,7 +70,7 @@ def match_peaks(
     chance gets none, so that unrelated peaks are never forced into line.
     """
     count = landmarks.times.size
-    nothing = Match(np.full(count, MISSING), 0.0)
+    nothing = Match(np.full(count, MISSING))
     if count == 0 or run.times.size == 0:
         return nothing
     gains = _height_odds(landmarks.levels, run.levels, scatter.level)
@@ -72,14 +78,21 @@ def match_peaks(
     gains[np.abs(run.times - landmarks.times[:, None]) > _LARGEST_SHIFT * span] = -np.inf
     if allowed is not None:
         gains[~allowed] = -np.inf
-    paths = [
-        _best_path(landmarks.times, run.times, gains, scatter.time**2, change**2 / span, span)
-        for change in _SLOPE_CHANGES
-    ]
-    peaks, score = max(paths, key=lambda path: path[1])
-    matched = int((peaks != MISSING).sum())
-    evidence = score - matched * _EXPECTED - math.log(math.comb(count, matched))
-    return Match(peaks, evidence) if evidence > 0 else nothing
+
+    def search(change: float) -> tuple[np.ndarray, float]:
+        wander = change**2 / span
+        return _best_path(landmarks.times, run.times, gains, scatter.time**2, wander, span)
+
+    paths = {change: search(change) for change in _SLOPE_CHANGES}
+    change = max(paths, key=lambda each: paths[each][1])
+    peaks, score = paths[change]
+    matched = np.flatnonzero(peaks != MISSING)
+    evidence = score - matched.size * _EXPECTED - math.log(math.comb(count, matched.size))
+    evidence += _RELATED * matched.size / run.times.size
+    if evidence <= 0:
+        return nothing
+    gains[matched, peaks[matched]] = -np.inf
+    return Match(peaks, evidence, score - search(change)[1])
 
 
 def _free_space(times: np.ndarray, span: float) -> np.ndarray:

@@ -13,6 +13,8 @@ _MOST_ROUNDS = 8
 _CANDIDATES = 6  # runs tried as the first reference, each against the others of them
 _SUPPORT = 0.25  # the share of runs that must have a landmark
 _SETTLED = 0.1  # peak widths
+_SMEAR = 4  # times the scatter of retention times
+_LOOSEST = 0.05  # of the usual distance between landmarks
 _FIRST_LEVEL_SCATTER = 0.5
 _MAD_TO_SD = 1.4826
 
@@ -82,7 +84,7 @@ def learn_reference(
             ],
             axis=0,
         )
-        candidates = _merged(reference.landmarks, find_peaks(average, grid, snr=snr), grid)
+        candidates = _merged(reference, find_peaks(average, grid, snr=snr), grid)
         reference = Reference(candidates, reference.scatter)
 
 
@@ -115,8 +117,10 @@ def _refine(
     targets = np.mean([landmark_warp(row, old).inverse()(old) for row in times], axis=0)
     typical = np.nanmedian(levels, axis=0)
     errors = np.array([held_out_times(row, targets) for row in times]) - targets
+    # Landmarks that lie far apart say little about each other, and cannot be confused either.
+    loosest = max(width, _LOOSEST * np.median(np.diff(targets))) if targets.size > 1 else width
     scatter = Scatter(
-        float(np.clip(_MAD_TO_SD * np.nanmedian(np.abs(errors)), width / 8, width)),
+        float(np.clip(_MAD_TO_SD * np.nanmedian(np.abs(errors)), width / 8, loosest)),
         float(max(_MAD_TO_SD * np.nanmedian(np.abs(levels - typical)), _FIRST_LEVEL_SCATTER / 2)),
     )
     warps = {
@@ -125,10 +129,18 @@ def _refine(
     return Reference(Peaks(targets, typical), scatter), warps
 
 
-def _merged(landmarks: Peaks, found: Peaks, grid: Grid) -> Peaks:
-    """The landmarks, and the peaks found that lie at least a peak width from all of them."""
+def _merged(reference: Reference, found: Peaks, grid: Grid) -> Peaks:
+    """The landmarks, and the peaks found that lie at least a peak width from all of them.
+
+    A compound that is not yet in line shows as several peaks, of which the highest stands for all.
+    """
+    landmarks = reference.landmarks
     distance = np.abs(found.times[:, None] - landmarks.times).min(axis=1, initial=np.inf)
     new = distance >= grid.width_at(found.times)
+    for peak in np.argsort(-found.levels, kind="stable"):
+        if new[peak]:
+            new[np.abs(found.times - found.times[peak]) < _SMEAR * reference.scatter.time] = False
+            new[peak] = True
     times, levels = (np.append(old, more[new]) for old, more in zip(landmarks, found, strict=True))
     order = np.argsort(times)
     return Peaks(times[order], levels[order])

@@ -10,7 +10,7 @@ from msdask.chromatograms.matching import Peaks
 from msdask.errors import InputError
 from msdask.peaks.maxima import pick_peaks
 from msdask.preprocess.baseline import convex_hull, snip
-from msdask.preprocess.noise import local_noise
+from msdask.preprocess.noise import Noise, local_noise
 from msdask.preprocess.normalisation import area_weights, scale_factor
 from msdask.preprocess.smoothing import smooth
 from msdask.preprocess.windows import Windows
@@ -23,6 +23,8 @@ _FEWEST_POINTS = 5
 _FOOT = 4  # peak widths from the apex at which a peak has surely ended
 _MOST_PEAKS = 200  # matching takes time in proportion to the square of this
 _SCALING_PEAKS = 10
+_MOST_NOISE = 2  # times what smoothing removes; white noise leaves less than once as much
+_LEAST_CAP = 0.002  # of the tall peaks, since a detector's filter can make noise smooth
 
 
 class UnusableRun(Exception):
@@ -122,13 +124,27 @@ def _clipped(trace: np.ndarray, grid: Grid) -> np.ndarray:
     return snip(trace, half_window=grid.widths.times(_FOOT), step=int(grid.widths.sizes.min() / 4))
 
 
+def _noise(signal: np.ndarray, roughness: np.ndarray, grid: Grid) -> Noise:
+    """The local background, capped by what smoothing removed.
+
+    Where peaks leave no baseline between them, the background would be the peaks themselves.
+    """
+    noise = local_noise(signal, width=grid.widths)
+    cap = np.maximum(
+        _MOST_NOISE * local_noise(roughness, width=grid.widths).spread,
+        _LEAST_CAP * np.quantile(signal, 0.99),
+    )
+    scale = np.minimum(cap / noise.spread, 1)
+    return Noise(noise.centres, scale * noise.level, scale * noise.spread)
+
+
 def find_peaks(
     trace: np.ndarray, grid: Grid, *, snr: float, most: int | None = _MOST_PEAKS
 ) -> Peaks:
     """The highest peaks of a trace, whatever its baseline and scale."""
-    signal = smooth(trace, half_window=grid.widths.times(0.5))
-    signal = signal - _clipped(signal, grid)
-    noise = local_noise(signal, width=grid.widths)
+    smoothed = smooth(trace, half_window=grid.widths.times(0.5))
+    signal = smoothed - _clipped(smoothed, grid)
+    noise = _noise(signal, trace - smoothed, grid)
     found = pick_peaks(signal, width=grid.widths, snr=snr, noise=noise)
     levels = np.log(signal[found.apex].astype(float))
     highest = np.argsort(-levels, kind="stable")

@@ -25,6 +25,7 @@ def simulate_chromatograms(
     shift: float = 46.0,
     spacing: float = 20.0,
     irregularity: float = 0.0,
+    width: float = 4.7,
     missing: float = 0.15,
     height_spread: float = 0.7,
     effect: float = 2.0,
@@ -34,7 +35,8 @@ def simulate_chromatograms(
     """Runs whose drift swings both ways and reaches `shift` seconds in each of them.
 
     Compounds are `spacing` seconds apart, plus a random wait that averages `irregularity` seconds.
-    In every other run three of them are `effect` times as large.
+    Their peaks are `width` seconds wide at half height. In every other run three of them are
+    `effect` times as large.
     """
     rng = np.random.default_rng(seed)
     time = np.arange(0, duration, 0.2)
@@ -56,9 +58,10 @@ def simulate_chromatograms(
     lost[:, markers] = False
     areas[lost] = 0
 
-    traces = []
+    traces, sigma = [], width / np.sqrt(8 * np.log(2))
     for run in range(runs):
-        shapes = np.exp(-0.5 * ((time - retention[run, :, None]) / 2) ** 2) / np.sqrt(8 * np.pi)
+        shapes = np.exp(-0.5 * ((time - retention[run, :, None]) / sigma) ** 2)
+        shapes /= sigma * np.sqrt(2 * np.pi)
         signal = rng.lognormal(0, 0.2) * areas[run] @ shapes
         signal += rng.uniform(5, 20) + rng.normal(0, 0.5, time.size)
         traces.append(Spectrum(time, signal, {"file": f"run{run:02}.txt", "name": ""}))

@@ -72,7 +72,6 @@ def test_dewarping_raises_cross_validated_accuracy(client, folder):
         run_study(client, folder, [], dewarp={"enabled": enabled}, **settings).summary["cv"]
         for enabled in (False, True)
     )
-    print(without["balanced_accuracy"], dewarped["balanced_accuracy"])
     assert dewarped["balanced_accuracy"] >= max(0.9, without["balanced_accuracy"] + 0.2)
 
 
@@ -96,7 +95,9 @@ def test_a_table_overrides_and_adds(client, study, folder):
     used, _ = analyse(client, folder, pd.DataFrame(rows, columns=["run", "landmark", "time"]))
     expected = before.copy()
     expected[run, moved], expected[run, dropped] = before[run, moved] + 1, np.nan
-    pd.testing.assert_series_equal(used.set_index(["run", "landmark"])["time"][before.index], expected)
+    pd.testing.assert_series_equal(
+        used.set_index(["run", "landmark"])["time"][before.index], expected
+    )
     mine = used.query("landmark == 'mine'").dropna()
     np.testing.assert_allclose(mine["time"], between)
     np.testing.assert_allclose(mine["target"], study.retention[:, 30:32].mean(), rtol=0, atol=1.5)

@@ -143,6 +143,7 @@ def _complete_recipe(
         "summary": {
             "dewarping": {
                 "enabled": options.enabled,
+                "time_unit": recipe.unit or None,
                 "landmarks": len(names),
                 "landmarks_by_round": learnt["counts"],
                 "converged": learnt["converged"],
@@ -155,7 +156,7 @@ def _complete_recipe(
 def _methods(recipe: Recipe, learnt_from: int) -> Iterator[str]:
     options, axis = recipe.settings, recipe.grid.axis
     steps = [
-        f"Chromatograms were trimmed to the times {axis[0]:g} to {axis[-1]:g}",
+        f"Chromatograms were trimmed to the times {axis[0]:g} to {axis[-1]:g} {recipe.unit}".strip(),
         _BASELINES[options.baseline],
         f"a {options.smoothing_points}-point running mean was taken"
         * (options.smoothing_points > 1),

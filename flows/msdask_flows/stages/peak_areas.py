@@ -80,8 +80,9 @@ def integrate_peaks(store: Store, settings: Settings, client: Client, upstream: 
     if len(flagged):
         result["cautions"] = [
             f"{len(flagged)} run(s) match under {recipe.settings.min_matched:.0%} of the reference "
-            "peaks, so their areas may belong to other compounds. Give them landmarks or exclude "
-            f"them: {abbreviate(entries[each].source for each in flagged)}."
+            "peaks, or match them in more than one way, so their areas may belong to other "
+            "compounds. Give them landmarks (dewarp.landmarks) or exclude them: "
+            f"{abbreviate(entries[each].source for each in flagged)}."
         ]
     return store.results.save(key, result, parts=[*sums, *work])
 

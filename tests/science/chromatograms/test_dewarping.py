@@ -1,11 +1,8 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 from msdask.chromatograms.areas import peak_areas, peak_windows, retention_times
 from msdask.chromatograms.dewarping import dewarp, learn_recipe
-from msdask.chromatograms.matching import Peaks
 from msdask.chromatograms.reference import landmark_warp
 from msdask.chromatograms.traces import cleaned, common_axis
 from msdask.settings.chromatograms import DewarpSettings
@@ -28,7 +25,14 @@ def landmark_times(runs, recipe):
 
 
 @pytest.mark.parametrize(
-    "options", [{"seed": 11}, {"seed": 12, "irregularity": 10}, {"seed": 13, "missing": 0.3}]
+    "options",
+    [
+        {"seed": 11},
+        {"seed": 12, "irregularity": 10},
+        {"seed": 13, "missing": 0.3},
+        {"seed": 14, "width": 10, "height_spread": 0.3},  # no baseline between the peaks
+        {"seed": 15, "duration": 5400, "runs": 4},  # more peaks than are matched
+    ],
 )
 def test_matches_landmarks_across_shifts_of_more_than_two_peaks(options):
     study = simulate_chromatograms(shift=46, spacing=20, **options)
@@ -38,7 +42,10 @@ def test_matches_landmarks_across_shifts_of_more_than_two_peaks(options):
     usual = [np.bincount(column[column >= 0]).argmax() for column in compounds.T]
     correct = (compounds == usual).sum()
     assert correct >= 0.98 * np.isfinite(times).sum()
-    assert correct >= 0.98 * (study.areas > 0).sum()
+    if times.shape[1] < 100:
+        assert correct >= 0.98 * (study.areas > 0).sum()
+    else:
+        assert correct >= 150 * len(times)
 
 
 def test_rounds_find_more_landmarks_and_settle_at_mean_times(study, recipe):
@@ -48,10 +55,9 @@ def test_rounds_find_more_landmarks_and_settle_at_mean_times(study, recipe):
 
 
 def test_steadies_peaks_that_are_not_landmarks(study, recipe):
-    every_third = Peaks(*(part[::3] for part in recipe.reference.landmarks))
-    sparse = replace(recipe, reference=replace(recipe.reference, landmarks=every_third))
     others = np.delete(study.retention, np.s_[::3], axis=1)
-    warps = [landmark_warp(row, sparse.targets) for row in landmark_times(study.runs, sparse)]
+    every_third = landmark_times(study.runs, recipe)[:, ::3]
+    warps = [landmark_warp(row, recipe.targets[::3]) for row in every_third]
     after = np.array([warp(times) for warp, times in zip(warps, others, strict=True)])
     assert (after.std(axis=0) < 0.5 * others.std(axis=0)).all()
 
@@ -65,7 +71,9 @@ def test_areas_and_spreads_match_the_truth(study, recipe):
         own = np.array(run.measures["landmark_times"], float)
         warp = landmark_warp(own, targets)
         areas.append(peak_areas(run.intensity, axis, windows, warp, run.measures["covered"]))
-        times.append(retention_times(np.array(run.measures["peak_times"]), own, targets, axis, windows))
+        times.append(
+            retention_times(np.array(run.measures["peak_times"]), own, targets, axis, windows)
+        )
     ratio = np.array(areas) / np.where(study.areas > 200, study.areas, np.nan)
     # Each run has a gain of its own. Stretches of up to 30% must not show.
     assert np.nanquantile(np.abs(ratio / np.nanmedian(ratio, axis=1)[:, None] - 1), 0.99) < 0.03
@@ -82,6 +90,33 @@ def test_flags_a_run_of_other_compounds(recipe, seed):
     done = dewarp(stranger, recipe)
     assert done.intensity is not None
     assert "under 30%" in done.reason
+
+
+def test_flags_a_run_that_fits_at_several_shifts():
+    comb = simulate_chromatograms(runs=8, height_spread=0, missing=0, effect=1, shift=10)
+    recipe = learn_recipe(comb.runs, DewarpSettings())
+    time, signal = comb.runs[0].mz, comb.runs[0].intensity
+    first, last = comb.retention[0, [3, -4]]
+    middle = Spectrum(time, np.where((time > first - 10) & (time < last + 10), signal, signal[0]))
+    assert dewarp(middle, recipe).reason.startswith("ambiguous")
+
+
+def test_a_few_peaks_far_apart():
+    study = simulate_chromatograms(runs=12, spacing=200, irregularity=40, missing=0)
+    times = landmark_times(study.runs, learn_recipe(study.runs, DewarpSettings()))
+    np.testing.assert_allclose(times, study.retention, rtol=0, atol=0.5)
+
+
+def test_runs_of_other_units_rates_and_lengths(study, recipe):
+    runs = []
+    for number, run in enumerate(study.runs):
+        points = slice(number, run.mz.size - 3 * number, 1 + number % 2)
+        unit, seconds = ("Seconds", 1) if number % 3 == 0 else ("min", 60)
+        runs.append(Spectrum(run.mz[points] / seconds, run.intensity[points], {"time_unit": unit}))
+    mixed = learn_recipe(runs, DewarpSettings())
+    assert mixed.unit == "min"
+    expected = landmark_times(study.runs, recipe)
+    np.testing.assert_allclose(60 * landmark_times(runs, mixed), expected, rtol=0, atol=0.5)
 
 
 def test_rejects_failed_runs(study, recipe):
