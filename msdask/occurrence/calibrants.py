@@ -3,9 +3,8 @@
 import numpy as np
 
 from msdask.errors import InputError
+from msdask.readers.mass_lists import read_masses
 from msdask.settings.occurrence import PeakListSettings
-
-_COLUMNS = ("mz", "m/z", "mass")
 
 
 def required_calibrants(listed: int, settings: PeakListSettings) -> int:
@@ -16,7 +15,7 @@ def required_calibrants(listed: int, settings: PeakListSettings) -> int:
 def load_calibrants(settings: PeakListSettings) -> np.ndarray:
     """The distinct masses in ascending order; none if the settings name none."""
     given = settings.calibrants
-    masses = np.unique(_read_masses(given) if isinstance(given, str) else np.array(given, float))
+    masses = np.unique(read_masses(given) if isinstance(given, str) else np.array(given, float))
     if not given:
         return masses
     outside = masses[(masses < settings.min_mz) | (masses > settings.max_mz)]
@@ -32,14 +31,3 @@ def load_calibrants(settings: PeakListSettings) -> np.ndarray:
             f"match {required}."
         )
     return masses
-
-
-def _read_masses(path: str) -> np.ndarray:
-    from msdask.readers.table import read_table
-
-    table = read_table(path, expect=_COLUMNS)
-    column = 0 if table.width == 1 else table.find(*_COLUMNS)
-    if column is None:
-        raise InputError(f"{path}: name the column of calibrant masses 'mz' or 'mass'.")
-    masses = table.numbers([column])[0]
-    return masses[~np.isnan(masses)]

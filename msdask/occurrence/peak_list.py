@@ -48,7 +48,7 @@ def peak_list(spectrum: Spectrum, settings: PeakListSettings, calibrants: np.nda
         return PeakList(mz, intensity, "noisy", reason, measures)
 
     if calibrants.size:
-        calibrated, reason = _calibrate(mz, channels, calibrants, settings, measures)
+        calibrated, reason = _calibrate(mz, intensity, channels, calibrants, settings, measures)
         if reason:
             return PeakList(mz, intensity, "not_calibrated", f"not calibrated: {reason}", measures)
         mz = calibrated
@@ -106,6 +106,7 @@ def _without_baseline(mz: np.ndarray, intensity: np.ndarray, window: Window) -> 
 
 def _calibrate(
     mz: np.ndarray,
+    intensity: np.ndarray,
     channels: np.ndarray | None,
     calibrants: np.ndarray,
     settings: PeakListSettings,
@@ -121,6 +122,11 @@ def _calibrate(
             mz,
             f"{peaks.size} of {calibrants.size} calibrants within {window}, {required} needed",
         )
+    # A spectrum that is off by about 1 Da shows an isotope at every calibrant's mass.
+    tolerance = Window.of(settings.window, settings.window_ppm)
+    first = monoisotopic(mz, intensity, tolerance=tolerance, max_charge=settings.max_charge)
+    if first[peaks].mean() < 0.5:
+        return mz, "the peaks at the calibrants' masses are isotopes of lighter peaks"
     if settings.calibration == "spline":
         calibrated = calibrate_spline(mz, peaks, masses, penalty=settings.spline_penalty)
     else:

@@ -46,7 +46,7 @@ def simulate_reflector_study(
     """Odd samples are cases. `failures` makes (sample, replicate) "noise" or "miscalibrated".
 
     Ordinary spectra are off by up to 0.4 Da, which calibration can mend; miscalibrated ones by 2 Da
-    towards lower masses, where no isotope can be taken for a calibrant.
+    towards lower masses, which puts an isotope peak at each calibrant's mass.
     """
     rng = np.random.default_rng(seed)
     mz = flight_axis()

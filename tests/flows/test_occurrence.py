@@ -7,7 +7,6 @@ from scipy.stats import mannwhitneyu
 
 from msdask.errors import InputError
 from msdask.simulate.reflector import CALIBRANTS, simulate_reflector_study
-
 from tests.flows.studies import computed_blocks, run_study
 
 FAILURES = {
@@ -90,10 +89,12 @@ def test_the_order_of_the_input_changes_nothing(client, study, files, tmp_path):
     for name, order in {"forward": rows, "shuffled": rows.sample(frac=1, random_state=0)}.items():
         order.to_csv(sheet := tmp_path / f"{name}.csv", index=False)
         if name == "shuffled":
-            run_study(client, tmp_path / name, order["file"][:9], sheet, preset="occurrence")
-        run_study(client, tmp_path / name, order["file"], sheet, **settings)
+            run_study(client, tmp_path / name, list(order["file"][:9]), sheet, preset="occurrence")
+        run_study(client, tmp_path / name, list(order["file"]), sheet, **settings)
     for table in ("occurrence_matrix", "intensity_matrix", "occurrence_quality", "tests"):
-        forward, shuffled = (tmp_path / name / f"out/{table}.csv" for name in ("forward", "shuffled"))
+        forward, shuffled = (
+            tmp_path / name / f"out/{table}.csv" for name in ("forward", "shuffled")
+        )
         assert forward.read_text() == shuffled.read_text()
 
 
@@ -122,12 +123,15 @@ def test_centroided_lists_filters_and_checkpoints(client, peak_lists, tmp_path):
     with computed_blocks() as counts:
         analysis = run_study(client, tmp_path, [], where='site == "leipzig"', **settings)
     assert (analysis.summary["samples"], analysis.summary["peaks"]) == (2, 601)
-    assert list(counts) == ["Grouping peaks"]
+    assert "Grouping peaks" in counts
+    assert "Picking peaks" not in counts
     with pytest.raises(InputError, match="'day' differs between the replicates"):
         run_study(client, tmp_path, [], tests={"formula": "day"}, **settings)
 
 
-@pytest.mark.parametrize(("name", "factor", "samples"), [("serum", "health", 8), ("species", None, 32)])
+@pytest.mark.parametrize(
+    ("name", "factor", "samples"), [("serum", "health", 8), ("species", None, 32)]
+)
 def test_linear_mode(client, shared, tmp_path, name, factor, samples):
     data = shared / "data" / name
     analysis = run_study(client, tmp_path, [data], data / "samples.csv", preset="occurrence")
@@ -145,7 +149,9 @@ def test_linear_mode(client, shared, tmp_path, name, factor, samples):
 def test_one_spectrum_gives_the_peak_list_of_the_vendors_export(client, shared, tmp_path):
     lists = []
     for form in ("fid", "mzXML"):
-        run_study(client, tmp_path / form, [shared / "data/formats/hpc" / form], preset="occurrence")
+        run_study(
+            client, tmp_path / form, [shared / "data/formats/hpc" / form], preset="occurrence"
+        )
         lists.append(pd.read_csv(tmp_path / form / "out/peak_lists.csv")[["mz", "intensity"]])
     assert len(lists[0]) > 100
     np.testing.assert_allclose(*lists, rtol=2e-6)

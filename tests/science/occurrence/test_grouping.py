@@ -15,7 +15,9 @@ from msdask.occurrence.window import Window
 def test_groups_keep_their_promises_in_any_order(seed, tolerance, decimals):
     rng = np.random.default_rng(seed)
     # Crowded, and rounded so that masses tie.
-    lists = [np.unique(rng.uniform(1000, 1020, rng.integers(1, 40)).round(decimals)) for _ in range(12)]
+    lists = [
+        np.unique(rng.uniform(1000, 1020, rng.integers(1, 40)).round(decimals)) for _ in range(12)
+    ]
 
     def grouped(order):
         sizes = [lists[number].size for number in order]

@@ -45,8 +45,9 @@ def test_centroids_beat_channels_and_deisotoping_leaves_the_peptides():
         peak_list(reflector(), PeakListSettings(deisotope=True, centroid=centroid), UNCALIBRATED)
         for centroid in (False, True)
     ]
-    by_channel, by_centroid = (np.abs(found.mz - MASSES).max() for found in lists)
-    assert by_centroid < 0.004 < by_channel < 0.04
+    channel = np.interp(MASSES, AXIS, np.gradient(AXIS))
+    by_channel, by_centroid = (np.abs((found.mz - MASSES) / channel).max() for found in lists)
+    assert by_centroid < 0.1 < 0.3 < by_channel < 0.55
 
 
 def test_deisotoping_keeps_overlapping_peptides_and_knows_charges():
@@ -70,6 +71,12 @@ def test_four_of_five_calibrants_are_needed(method, present, fault):
     settings = PeakListSettings(calibration=method)
     found = peak_list(reflector(CALIBRANTS[:present]), settings, np.array(CALIBRANTS))
     assert (found.fault, found.measures["calibrants"]) == (fault, present)
+
+
+@pytest.mark.parametrize("error", [-2, -1, -0.7, 0.7, 1, 2])
+def test_an_isotope_does_not_pass_for_a_calibrant(error):
+    found = peak_list(reflector(error=error), PeakListSettings(), np.array(CALIBRANTS))
+    assert found.fault == "not_calibrated"
 
 
 def test_a_peak_matches_only_one_calibrant():
@@ -110,7 +117,9 @@ def test_rejects_noise_and_flat_spectra(intensity, fault):
 
 
 def test_centroided_lists_are_taken_as_given():
-    listed = Spectrum(np.array([500, 900, 900.1, 1200]), np.array([9, 1, 2, 0]), {"centroided": True})
+    listed = Spectrum(
+        np.array([500, 900, 900.1, 1200]), np.array([9, 1, 2, 0]), {"centroided": True}
+    )
     assert peak_list(listed, PeakListSettings(), UNCALIBRATED).mz.tolist() == [900, 900.1]
 
 
