@@ -10,10 +10,20 @@ from typing import Any
 __version__ = "0.1.0"
 
 _HOMES = {
+    "AntColony": "msdask.classify.wrappers",
+    "ClusterRepresentatives": "msdask.classify.filters",
+    "GeneticAlgorithm": "msdask.classify.wrappers",
     "InputError": "msdask.errors",
+    "L1SVMSelector": "msdask.classify.embedded",
+    "LassoSelector": "msdask.classify.embedded",
     "SPA": "msdask.classify.spa",
+    "SVMRanking": "msdask.classify.embedded",
     "Spectrum": "msdask.spectrum",
-    "anova": "msdask.stats.anova",
+    "TopAnova": "msdask.classify.filters",
+    "anova": "msdask.stats.functions",
+    "compare_groups": "msdask.stats.functions",
+    "compare_selectors": "msdask.classify.tables",
+    "cross_validate": "msdask.classify.tables",
     "read_spectra": "msdask.readers",
 }
 

@@ -36,8 +36,9 @@ _TO_FEATURES = {
         Stage("features", "peak_areas:integrate_peaks"),
     ),
     "peaks": (Stage("features", "peak_tables:collect_peaks"),),
-    "gels": (Stage("features", "gels:normalise_gels"),),
+    "gels": (Stage("features", "gels.stage:normalise_gels"),),
 }
+_DRIFT = Stage("drift", "drift:check_drift")
 
 
 def feature_stages(settings: Settings) -> list[Stage]:
@@ -49,6 +50,14 @@ def feature_stages(settings: Settings) -> list[Stage]:
     return list(_TO_FEATURES[settings.kind])
 
 
+def quality_stages(settings: Settings) -> list[Stage]:
+    """What judges a new batch. Of spectra and chromatograms, only the new ones are processed."""
+    if settings.kind == "gels":
+        return []
+    stages = feature_stages(settings)
+    return [*(stages[:-1] or stages), _DRIFT]
+
+
 def analysis_stages(settings: Settings) -> list[Stage]:
     """All stages of an analysis."""
     testing = settings.tests.formula is not None
@@ -56,6 +65,7 @@ def analysis_stages(settings: Settings) -> list[Stage]:
     moderated = settings.tests.method == "moderated"
     occurrences = settings.preset == "occurrence"
     optional = [
+        (settings.kind != "gels", _DRIFT),
         (occurrences, Stage("groups", "occurrence:report_groups")),
         (settings.kind == "chromatograms", Stage("groups", "group_traces:average_groups")),
         (testing and not moderated, Stage("tests", "tests:run_tests")),

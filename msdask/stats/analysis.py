@@ -11,17 +11,17 @@ from msdask.features import FeatureMatrix
 from msdask.settings.statistics import TestSettings
 from msdask.stats import cautions, wording
 from msdask.stats.model_tests import ModelTests
-from msdask.stats.permutation import DEFAULT_PERMUTATIONS, PermutationResult, PermutationTest
+from msdask.stats.permutation import (
+    DEFAULT_PERMUTATIONS,
+    PermutationResult,
+    PermutationTest,
+    run_each,
+)
 from msdask.stats.ranks import RankTests
-from msdask.stats.samples import prepare_samples
+from msdask.stats.samples import Samples, prepare_samples
 from msdask.stats.tables import finish_contrasts, finish_tests, p_histograms
 
 Method = ModelTests | RankTests
-_METHODS: dict[str, type[Method]] = {
-    "anova": ModelTests,
-    "wilcoxon": RankTests,
-    "kruskal": RankTests,
-}
 
 
 class Analysis:
@@ -31,20 +31,17 @@ class Analysis:
     """
 
     def __init__(self, matrix: FeatureMatrix, settings: TestSettings) -> None:
-        if settings.method not in _METHODS:
-            raise InputError(f"The method '{settings.method}' has an analysis of its own.")
         if not matrix.values.shape[1]:
             raise InputError("There are no features to test.")
         self.matrix, self.settings = matrix, settings
-        self.samples = prepare_samples(matrix, settings)
-        self.method = _METHODS[settings.method](self.samples, settings)
+        self.samples, self.method = self._prepare()
 
     @cached_property
     def permutation_tests(self) -> dict[str, PermutationTest]:
-        """The terms whose labels can be permuted."""
+        """The tests whose labels can be permuted."""
         values = self.samples.values
-        tests = {term: self.method.permutation_test(values, term) for term in self.method.terms}
-        possible = {term: test for term, test in tests.items() if test is not None}
+        tests = {name: self.method.permutation_test(values, name) for name in self.questions()}
+        possible = {name: test for name, test in tests.items() if test is not None}
         if self.settings.strata and not possible:
             raise InputError(
                 f"'{self.samples.formula}' is aliased with the strata "
@@ -52,49 +49,66 @@ class Analysis:
             )
         return possible
 
+    def questions(self) -> list[str]:
+        """The names of what is permuted."""
+        return self.method.terms
+
     def run(self, *, permutations: int = DEFAULT_PERMUTATIONS, seed: int = 0) -> dict[str, Any]:
-        tests = self.permutation_tests if permutations else {}
-        permuted = {term: test.run(permutations, seed=seed) for term, test in tests.items()}
-        values = self.samples.values
-        return self.result(
-            self.method.test(values),
-            self.method.compare(values),
-            permuted,
-            permutations=permutations,
-        )
+        permuted = run_each(self.permutation_tests if permutations else {}, permutations, seed=seed)
+        tables = self.method.tables(self.samples.values)
+        return self.result(tables, permuted, permutations=permutations)
 
     def result(
         self,
-        tests: pd.DataFrame,
-        contrasts: pd.DataFrame | None,
+        tables: Mapping[str, pd.DataFrame],
         permuted: Mapping[str, PermutationResult],
         *,
         permutations: int,
     ) -> dict[str, Any]:
-        """The tables `tests`, `p_histogram` and perhaps `contrasts`, and what to say about them."""
-        features, samples, design = self.matrix.features, self.samples, self.method.design
-        tests = finish_tests(tests, features, permuted)
-        tables = {"tests": tests}
-        if contrasts is not None:
-            tables["contrasts"] = finish_contrasts(contrasts, features)
+        """The method's `tables` with their corrections, `p_histogram`, and what to say of them."""
+        features, samples, alpha = self.matrix.features, self.samples, self.settings.alpha
+        tests = finish_tests(tables["tests"], features, permuted)
+        finished = {"tests": tests}
+        if "contrasts" in tables:
+            finished["contrasts"] = finish_contrasts(tables["contrasts"], features)
         notes = [
-            *samples.cautions,
-            *cautions.confounding(self.matrix.rows, samples, design, self.settings.strata),
-            *cautions.small_study(samples, tests, alpha=self.settings.alpha),
+            *self.design_cautions(),
+            *cautions.small_study(samples, tests, alpha=alpha),
             *cautions.unusual_features(samples.values, tests, self.settings.method),
         ]
-        if isinstance(self.method, ModelTests):
-            notes += cautions.overlap(design, self.method.hypotheses.values())
         for term in self.method.terms if permutations else ():
             test = self.permutation_tests.get(term)
-            notes += cautions.relabellings(term, test, design, permutations, self.settings.alpha)
-        summary = wording.summary(samples, design, tests, permuted, self.settings)
+            notes += cautions.relabellings(term, test, permutations, alpha)
+        summary = wording.summary(samples, self.method.design, tests, permuted, self.settings)
         return {
-            **tables,
-            "exports": list(tables),
+            **finished,
+            "exports": list(finished),
             "p_histogram": p_histograms(tests, permuted),
             "summary": {"tests": summary},
             "cautions": notes,
             "findings": wording.findings(summary),
-            "methods": wording.methods(summary, self.settings),
+            "methods": wording.methods(summary, self.settings, self._describe(summary)),
         }
+
+    def design_cautions(self) -> list[str]:
+        """What the design cannot show, whatever is then tested."""
+        design, strata = self.method.design, self.settings.strata
+        notes = [
+            *self.samples.cautions,
+            *cautions.numbers_as_groups(self.samples, design),
+            *cautions.confounding(self.matrix.rows, self.samples, design, strata),
+        ]
+        if isinstance(self.method, ModelTests):
+            notes += cautions.overlap(design, self.method.hypotheses.values())
+        return notes
+
+    def _prepare(self) -> tuple[Samples, Method]:
+        if self.settings.method == "moderated":
+            raise InputError("Moderated tests are run by ModeratedAnalysis.")
+        samples = prepare_samples(self.matrix, self.settings)
+        method = ModelTests if self.settings.method == "anova" else RankTests
+        return samples, method(samples, self.settings)
+
+    def _describe(self, summary: Mapping[str, Any]) -> str:
+        """The test, for the methods paragraph."""
+        return wording.describe_test(summary, self.settings)

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from msdask.stats.design import Design, blank_cells, is_covariate
+from msdask.errors import abbreviate
+from msdask.stats.design import Design, blank_cells, is_covariate, stray_text
 from msdask.stats.hypotheses import Hypothesis
 from msdask.stats.linear import is_varying
 from msdask.stats.permutation import PermutationTest
@@ -22,7 +23,7 @@ def confounding(
 ) -> Iterator[str]:
     """Tested factors that cannot be told from the batch, or from another column left unmodelled."""
     rows = rows[rows["sample"].isin(samples.table["sample"])]
-    known = _BOOKKEEPING | set(samples.formula.columns)
+    known = {*_BOOKKEEPING, *samples.formula.columns, *samples.adjusted_for}
     others = [name for name in rows if name not in known and not is_covariate(rows[name])]
     for factor in {variable.column: None for variable in design.levels}:
         for other in others if factor != samples.blocks else ():
@@ -45,6 +46,15 @@ def confounding(
                     f"findings in {'p and q_bh' if other in strata else 'every test'}. Add "
                     f"'{other}' to the formula."
                 )
+
+
+def numbers_as_groups(samples: Samples, design: Design) -> Iterator[str]:
+    for variable in design.levels:
+        if not variable.function and (cells := stray_text(samples.table[variable.column])):
+            yield (
+                f"'{variable}' holds numbers, but also {abbreviate(cells)}, so each value was taken "
+                "as a group. For one slope, correct or empty those cells."
+            )
 
 
 def overlap(design: Design, hypotheses: Iterable[Hypothesis]) -> Iterator[str]:
@@ -80,8 +90,8 @@ def small_study(samples: Samples, tests: pd.DataFrame, *, alpha: float) -> Itera
     # The usual approximation to the power of a t test: critical value plus the 80% quantile.
     needed = (special.stdtrit(df, 1 - alpha / tested / 2) + special.stdtrit(df, 0.8)) * 2
     yield (
-        f"Only {size} {unit or 'sample'}s: so few can show very little. After correcting for "
-        f"{tested} features, two equal groups of them would have to differ by about "
+        f"Only {size} {unit or 'sample'}s: a study this small can show very little. After "
+        f"correcting for {tested} features, two equal groups would have to differ by about "
         f"{needed / size**0.5:.1f} standard deviations for an 80% chance of a finding. No finding "
         "is not evidence of no difference, and any finding needs new samples to confirm it."
     )
@@ -101,7 +111,7 @@ def unusual_features(values: np.ndarray, tests: pd.DataFrame, method: str) -> It
     counts = np.isfinite(ordered).sum(axis=0)
     median = ordered[counts // 2, np.arange(ordered.shape[1])]
     if tied := int(((ordered == median).sum(axis=0) > np.maximum(counts / 2, 1)).sum()):
-        reference = "F" if method == "anova" else "large-sample"
+        reference = "large-sample" if method in ("wilcoxon", "kruskal") else "F"
         yield (
             f"{tied} of {len(varying)} features have one value (such as zero) in most samples. The "
             f"{reference} distribution fits them badly: trust p_perm, q_perm and p_maxt over p."
@@ -109,7 +119,7 @@ def unusual_features(values: np.ndarray, tests: pd.DataFrame, method: str) -> It
 
 
 def relabellings(
-    term: str, test: PermutationTest | None, design: Design, permutations: int, alpha: float
+    term: str, test: PermutationTest | None, permutations: int, alpha: float
 ) -> Iterator[str]:
     if test is None:
         yield (
@@ -125,8 +135,7 @@ def relabellings(
                 f"p_perm cannot fall below {least:.2g}."
             )
         return
-    one_factor = len(design.data) == len(design.levels) == 1
-    least = scheme.smallest_p if one_factor else 1 / scheme.distinct
+    least = test.smallest_p
     if least >= alpha:
         yield (
             f"Too few relabellings to reach significance: '{term}' has only {scheme.distinct}, so "

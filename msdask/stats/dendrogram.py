@@ -1,8 +1,7 @@
 """The significance dendrogram (Bauer et al.): correlated features, with a test at every node."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +11,10 @@ from scipy.spatial.distance import squareform
 from msdask.settings.statistics import DendrogramSettings
 from msdask.stats.corrections import benjamini_hochberg
 from msdask.stats.linear import is_varying
+from msdask.stats.tables import member_names
+
+if TYPE_CHECKING:
+    from msdask.stats.analysis import Method
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,28 +91,23 @@ def cluster_features(values: np.ndarray, *, min_correlation: float = 0.7) -> np.
 
 
 def significance_dendrogram(
-    values: np.ndarray,
-    positions: np.ndarray,
-    test: Callable[[np.ndarray], pd.DataFrame],
-    settings: DendrogramSettings,
+    values: np.ndarray, features: pd.DataFrame, method: "Method", settings: DendrogramSettings
 ) -> dict[str, Any]:
-    """The tree, each node's p-values and the table of clusters; `test` is `Analysis.method.test`.
+    """The tree, each node's p-values and the table of clusters, for `values` as tested.
 
     `node_p` has a row per node and a column per name in `terms`.
     """
     tree = build_dendrogram(values, max_features=settings.max_features)
     if not len(tree.leaves):
         return {"cautions": ["No feature varies, so there is no dendrogram."]}
-    tests = test(tree.profiles(values))
-    terms = list(tests["term"].unique())
-    p = pd.DataFrame(tests["p"].to_numpy().reshape(len(terms), -1).T, columns=terms)
-    clusters = _cluster_table(tree, p, positions, min_correlation=settings.min_correlation)
+    p = pd.DataFrame(method.p_values(tree.profiles(values)).T, columns=method.terms)
+    clusters = _cluster_table(tree, p, features, min_correlation=settings.min_correlation)
     limited = f"The dendrogram holds only the {len(tree.leaves)} most variable features."
     return {
         "leaves": tree.leaves,
         "linkage": tree.linkage,
         "node_p": p.to_numpy(),
-        "terms": terms,
+        "terms": method.terms,
         "clusters": clusters,
         "exports": ["clusters"],
         "summary": {"dendrogram": {"features": len(tree.leaves), "clusters": len(clusters)}},
@@ -123,7 +121,7 @@ def significance_dendrogram(
 
 
 def _cluster_table(
-    tree: Dendrogram, p: pd.DataFrame, positions: np.ndarray, *, min_correlation: float
+    tree: Dendrogram, p: pd.DataFrame, features: pd.DataFrame, *, min_correlation: float
 ) -> pd.DataFrame:
     """A row per cluster, most significant first, from `p` (a row per node, a column per term).
 
@@ -133,7 +131,7 @@ def _cluster_table(
     ranked = p.fillna(2).to_numpy()
     nodes = members.index.to_numpy()
     nodes = nodes[np.argsort(ranked[nodes].min(axis=1), kind="stable")]
-    at = positions[tree.leaves]
+    at, names = features.iloc[tree.leaves, 0].to_numpy(), member_names(features)[tree.leaves]
     best = [members[node][ranked[members[node], ranked[node].argmin()].argmin()] for node in nodes]
     table = {
         "cluster": np.arange(1, len(nodes) + 1),
@@ -141,12 +139,10 @@ def _cluster_table(
         "representative": at[best],
         "mean_correlation": tree.mean_correlations()[nodes],
     }
+    if "label" in features:
+        table["label"] = features["label"].to_numpy()[tree.leaves[best]]
     for term in p:
         table[f"p_{term}"] = p[term].to_numpy()[nodes]
         table[f"q_bh_{term}"] = benjamini_hochberg(table[f"p_{term}"])
-    names = [" ".join(map(_spelled, at[members[node]])) for node in nodes]
-    return pd.DataFrame({**table, "members": names, "node": nodes})
-
-
-def _spelled(position: object) -> str:
-    return f"{position:.8g}" if isinstance(position, float | np.floating) else str(position)
+    listed = ["; ".join(names[members[node]]) for node in nodes]
+    return pd.DataFrame({**table, "members": listed, "node": nodes})

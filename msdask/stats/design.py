@@ -112,6 +112,8 @@ def build_design(table: pd.DataFrame, formula: str | Formula) -> Design:
                 "so it cannot be tested or adjusted for."
             )
         if variable.function in ("C", "factor") or not (variable.function or is_covariate(column)):
+            if not variable.function:
+                _refuse_stray_text(column)
             data[variable], levels[variable] = _factor(column)
         else:
             data[variable] = _covariate(column, variable)
@@ -143,6 +145,25 @@ def is_constant_within(labels: np.ndarray, groups: np.ndarray) -> bool:
     return len(np.unique(groups)) == combine_labels([labels, groups], len(groups)).max() + 1
 
 
+def stray_text(column: pd.Series) -> list[str]:
+    """The few cells, such as "#DIV/0!", that keep a column of numbers from being a covariate."""
+    if column.name in ("sample", "subject") or isinstance(column.dtype, pd.CategoricalDtype):
+        return []
+    is_text = ~np.isfinite(pd.to_numeric(column, errors="coerce").astype(float))
+    if is_text.mean() > 0.25 or column[~is_text].nunique() < 3:
+        return []
+    return [f"'{cell}'" for cell in column[is_text].unique()]
+
+
+def _refuse_stray_text(column: pd.Series) -> None:
+    """As a factor, a measurement would have a level for nearly every sample."""
+    if column.nunique() > max(len(column) / 2, 5) and (cells := stray_text(column)):
+        raise InputError(
+            f"'{column.name}' holds numbers, but also {abbreviate(cells)}. Correct or empty those "
+            f"cells, or write C({column.name}) to make each value a group."
+        )
+
+
 def _factor(column: pd.Series) -> tuple[np.ndarray, list[str]]:
     if isinstance(column.dtype, pd.CategoricalDtype):
         column = column.cat.remove_unused_categories()
@@ -151,7 +172,10 @@ def _factor(column: pd.Series) -> tuple[np.ndarray, list[str]]:
         values, codes = np.unique(column.to_numpy(float), return_inverse=True)
         return codes, [f"{value:.15g}" for value in values]
     codes, found = pd.factorize(column.astype(str))
-    levels = sorted(found, key=lambda name: (name.casefold() not in _REFERENCE_LEVELS, name))
+    # The order of R, on which Satterthwaite's df depend a little: alphabetical, or by value.
+    numbers = pd.to_numeric(found, errors="coerce")
+    levels = list(found[np.argsort(numbers)]) if numbers.notna().all() else sorted(found)
+    levels.sort(key=lambda name: name.casefold() not in _REFERENCE_LEVELS)
     return pd.Index(levels).get_indexer(found)[codes], levels
 
 

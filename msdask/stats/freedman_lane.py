@@ -38,6 +38,8 @@ class FreedmanLane:
         self._blocks = np.unique(blocks, return_inverse=True)[1]
         centred = _centred_design(matrix, self._blocks)
         null, tested, rest = hypothesis.bases(centred)
+        if tested.shape[1] == len(hypothesis.tested) == 1:
+            tested = tested * np.sign(tested.T @ centred[:, hypothesis.tested])
         self._basis = np.ascontiguousarray(np.hstack([null, tested, rest]).T)
         self._tested = slice(null.shape[1], null.shape[1] + tested.shape[1])
         self.df1 = tested.shape[1]
@@ -47,7 +49,7 @@ class FreedmanLane:
         self._residuals = np.zeros(values.shape)
         self._totals = np.full(values.shape[1], np.nan)
         for rows, features in missing_patterns(values):
-            if hypothesis.needs_all_cells and not hypothesis.df(matrix[rows]):
+            if hypothesis.independent_columns and not hypothesis.df(matrix[rows]):
                 continue
             present = np.unique(self._blocks[rows], return_inverse=True)[1]
             (nuisance,) = nested_bases(_centred_design(null[rows], present))
@@ -62,11 +64,15 @@ class FreedmanLane:
         self._gapped = np.flatnonzero(~np.isfinite(values).all(axis=0) & ~np.isnan(self._totals))
         self._present = np.isfinite(values[:, self._gapped]).astype(float)
 
-    def test(self, scheme: Scheme) -> PermutationTest:
+    @property
+    def cost(self) -> float:
+        """Roughly the multiplications per score."""
         rows, width = len(self._blocks), len(self._basis)
         refit = (width + 2) ** 2 * (rows + 20 * width + 40 * self._blocks.max()) + 5000
-        cost = rows * width + refit * len(self._gapped) / len(self._totals)
-        return PermutationTest(scheme, self, self._score_of(P_EDGES[1:-1]), cost)
+        return rows * width + refit * len(self._gapped) / len(self._totals)
+
+    def test(self, scheme: Scheme) -> PermutationTest:
+        return PermutationTest(scheme, self, self._score_of(P_EDGES[1:-1]), self.cost)
 
     def __call__(self, relabellings: np.ndarray) -> np.ndarray:
         """Partial R squared; with missing values, the one of complete data that has the same p."""
@@ -90,6 +96,10 @@ class FreedmanLane:
             sums[:, :, self._gapped] = self._refit(relabellings)
         sums[:2] *= self._totals
         return sums
+
+    def signs(self, relabellings: np.ndarray) -> np.ndarray:
+        """Numbers with the sign of the coefficient, for a hypothesis of one column."""
+        return self._basis[self._tested.start][relabellings] @ self._residuals
 
     def _shares(self, relabellings: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
         """The shares of the residuals that the tested and the other directions explain."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from msdask.errors import InputError
 from msdask.stats.design import Design
-from msdask.stats.formula import Term, parse_formula, term_name
+from msdask.stats.formula import Term, Variable, parse_formula, term_name
 from msdask.stats.subspaces import column_squares, group_means, nested_bases
 
 
@@ -14,14 +14,19 @@ from msdask.stats.subspaces import column_squares, group_means, nested_bases
 class Hypothesis:
     """Do the `tested` columns of the model matrix add anything to the `adjusted` ones?
 
-    A type 3 test of a term inside an interaction averages over cells, so it `needs_all_cells`.
+    A type 3 test of a term inside an interaction averages over cells, so none may be empty: the
+    matrix's first `independent_columns` must then have full rank.
     """
 
     name: str
     terms: tuple[Term, ...]
     tested: np.ndarray
     adjusted: np.ndarray
-    needs_all_cells: bool = False
+    independent_columns: int = 0
+
+    @property
+    def variables(self) -> list[Variable]:
+        return list(dict.fromkeys(variable for term in self.terms for variable in term))
 
     def bases(self, matrix: np.ndarray) -> list[np.ndarray]:
         """Orthonormal bases: the null model, what is tested, and the rest of the full model."""
@@ -33,14 +38,20 @@ class Hypothesis:
 
     def directions(self, matrix: np.ndarray) -> np.ndarray:
         """The orthonormal directions whose squares make up the term's sum of squares."""
-        null, tested = nested_bases(matrix[:, self.adjusted], matrix[:, self.tested])
-        if self.needs_all_cells and null.shape[1] + tested.shape[1] < matrix.shape[1]:
+        tested = nested_bases(matrix[:, self.adjusted], matrix[:, self.tested])[1]
+        needed = self.independent_columns
+        if needed and nested_bases(matrix[:, :needed])[0].shape[1] < needed:
             return tested[:, :0]
         return tested
 
 
-def term_hypotheses(design: Design, *, ss_type: int = 2) -> list[Hypothesis]:
-    """A test per term. Raises InputError if the design cannot answer one of them."""
+def model_hypotheses(
+    design: Design, ss_type: int = 2, reduced: str | None = None
+) -> list[Hypothesis]:
+    """A test per term, and one against the `reduced` formula.
+
+    Raises InputError if the design cannot answer one of them.
+    """
     if ss_type not in (1, 2, 3):
         raise InputError(f"The type of sums of squares must be 1, 2 or 3, not {ss_type!r}.")
     terms = design.formula.terms
@@ -54,15 +65,15 @@ def term_hypotheses(design: Design, *, ss_type: int = 2) -> list[Hypothesis]:
             (term,),
             design.columns([term]),
             np.r_[0, design.columns(adjusted)],
-            needs_all_cells=ss_type == 3 and beside != others,
+            design.matrix.shape[1] if ss_type == 3 and beside != others else 0,
         )
         hypotheses.append(hypothesis)
     _check_answerable(design, hypotheses)
     _check_groups(design)
-    return hypotheses
+    return hypotheses if reduced is None else [*hypotheses, _nested_hypothesis(design, reduced)]
 
 
-def nested_hypothesis(design: Design, reduced: str) -> Hypothesis:
+def _nested_hypothesis(design: Design, reduced: str) -> Hypothesis:
     """The joint test of all terms that the `reduced` formula lacks."""
     full = design.formula
     kept = [set(term) for term in parse_formula(reduced, full.columns).terms]
@@ -84,7 +95,7 @@ def _check_answerable(design: Design, hypotheses: list[Hypothesis]) -> None:
     for hypothesis in hypotheses if rank < matrix.shape[1] else []:
         if hypothesis.df(matrix):
             continue
-        if hypothesis.needs_all_cells:
+        if hypothesis.independent_columns:
             raise InputError(
                 f"Type 3 sums of squares are not defined for '{hypothesis.name}', because the "
                 "design has empty cells or aliased terms. Use type 2, or drop the interaction."

@@ -1,12 +1,11 @@
 """The linear-model engine: F tests and contrasts for all features at once."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
-from msdask.stats.design import Design
 from msdask.stats.hypotheses import Hypothesis
 from msdask.stats.mixed import RandomIntercept
 from msdask.stats.subspaces import column_squares, nested_bases
@@ -15,22 +14,42 @@ from msdask.stats.subspaces import column_squares, nested_bases
 NEGLIGIBLE = 1e-20
 _BLOCK_VALUES = 4_000_000
 
+Whitener = Callable[[np.ndarray], np.ndarray]
+"""From row numbers to the matrix that makes those rows independent."""
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """Linear combinations of coefficients. `unscaled` is their variance over the feature's."""
+
+    value: np.ndarray
+    unscaled: np.ndarray
+    df: np.ndarray
+
 
 @dataclass(frozen=True, eq=False)
 class Fit:
     """Results with a column per feature; NaN where a feature's values cannot answer.
 
-    `statistic`, `df1` and `df2` have a row per hypothesis; `estimate`, `error` and `df` one per
-    contrast. `variances` holds the random intercept's (0 without one) and the residual variance.
+    `mean_square`, `df1` and `df2` have a row per hypothesis, and so have `effects`: the tested
+    coefficient of a hypothesis that has just one. `contrasts` have a row per contrast. `scale` is
+    the variance that tests and errors refer to, and `residual_df` its degrees of freedom.
+    `variances` holds the random intercept's (0 without one) and the residual variance.
     """
 
-    statistic: np.ndarray
+    mean_square: np.ndarray
     df1: np.ndarray
     df2: np.ndarray
-    estimate: np.ndarray
-    error: np.ndarray
-    df: np.ndarray
+    effects: Estimates
+    contrasts: Estimates
+    scale: np.ndarray
+    residual_df: np.ndarray
     variances: np.ndarray
+
+    @property
+    def statistic(self) -> np.ndarray:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return self.mean_square / self.scale
 
     @property
     def p(self) -> np.ndarray:
@@ -44,29 +63,49 @@ class Fit:
 
 def fit_model(
     values: np.ndarray,
-    design: Design,
+    matrix: np.ndarray,
     hypotheses: Sequence[Hypothesis] = (),
     contrasts: np.ndarray | None = None,
+    *,
+    groups: np.ndarray | None = None,
+    whitener: Whitener | None = None,
 ) -> Fit:
-    """Fit each column of `values` (a row per `design.rows`) on the rows where it is finite.
+    """Fit each column of `values` on the rows where it is finite. `matrix` starts with ones.
 
-    `contrasts` has a row of weights on the model matrix's columns for each contrast.
+    `contrasts` has a row of weights on the matrix's columns for each contrast; the weight of the
+    intercept is 0. `groups` get a random intercept; a `whitener` states a known correlation.
     """
     values = np.asarray(values, dtype=float)
-    width = design.matrix.shape[1]
+    width = matrix.shape[1]
     contrasts = np.empty((0, width)) if contrasts is None else contrasts
-    heights = [len(hypotheses)] * 3 + [len(contrasts)] * 3 + [2]
-    fit = Fit(*(np.full((height, values.shape[1]), np.nan) for height in heights))
-    per_feature = len(values) + (design.groups is not None) * width * (width + len(contrasts))
+
+    def blank(*shape: int) -> np.ndarray:
+        return np.full((*shape, values.shape[1]), np.nan)
+
+    tests, effects = blank(3, len(hypotheses)), Estimates(*blank(3, len(hypotheses)))
+    estimates = Estimates(*blank(3, len(contrasts)))
+    fit = Fit(tests[0], tests[1], tests[2], effects, estimates, blank(), blank(), blank(2))
+    per_feature = len(values) + (groups is not None) * width * (width + len(contrasts))
+    for rows, features, given, columns in complete_parts(values, matrix, whitener, per_feature):
+        present = None if groups is None else groups[rows]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            _fit_block(fit, features, given, columns, present, hypotheses, contrasts)
+    return fit
+
+
+def complete_parts(
+    values: np.ndarray, matrix: np.ndarray, whitener: Whitener | None, per_feature: int = 1
+) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]]:
+    """Rows, features, their centred values and the matrix's rows, with no value missing."""
     step = max(1, _BLOCK_VALUES // per_feature)
     for rows, features in missing_patterns(values):
-        groups = None if design.groups is None else design.groups[rows]
+        root = whitener(rows) if whitener else None
+        columns = matrix[rows] if root is None else root @ matrix[rows]
         for start in range(0, len(features), step):
             block = features[start : start + step]
-            complete = values[np.ix_(rows, block)]
-            with np.errstate(divide="ignore", invalid="ignore"):
-                _fit_block(fit, block, complete, design.matrix[rows], groups, hypotheses, contrasts)
-    return fit
+            given = values[np.ix_(rows, block)]
+            given -= given.mean(axis=0)
+            yield rows, block, given if root is None else root @ given, columns
 
 
 def is_varying(values: np.ndarray) -> np.ndarray:
@@ -99,35 +138,37 @@ def _fit_block(
     basis = np.hstack(nested_bases(matrix[:, :1], matrix[:, 1:]))
     if basis.shape[1] >= len(matrix):
         return
-    mean = values.mean(axis=0)
-    values = values - mean
-    model: LeastSquares | RandomIntercept
+    model: _LeastSquares | RandomIntercept
     if groups is None:
-        model = LeastSquares(basis, values)
+        model = _LeastSquares(basis, values)
     else:
         model = RandomIntercept(basis, values, groups)
         if not model.is_possible:
             return
     fit.variances[:, features] = model.variances
+    fit.scale[features], fit.residual_df[features] = model.scale, model.df
+
+    def estimate(into: Estimates, rows: np.ndarray, weights: np.ndarray) -> None:
+        where = np.ix_(rows, features)
+        into.value[where], into.unscaled[where], into.df[where] = model.estimate(weights)
 
     for row, hypothesis in enumerate(hypotheses):
         directions = hypothesis.directions(matrix)
         if not directions.size:
             continue
-        weights = directions.T @ basis
-        if groups is not None and len(weights) == len(hypothesis.tested):
+        weights, tested = directions.T @ basis, directions.T @ matrix[:, hypothesis.tested]
+        if tested.shape[1] == 1:
+            estimate(fit.effects, np.array([row]), weights / tested)
+        elif groups is not None and len(weights) == tested.shape[1]:
             # Satterthwaite's df depend a little on how a hypothesis is written. To agree with
             # lmerTest, each contrast is one coefficient given those before it.
-            rotation, triangle = np.linalg.qr(directions.T @ matrix[:, hypothesis.tested])
+            rotation, triangle = np.linalg.qr(tested)
             weights = (rotation / np.diag(triangle)).T @ weights
-        fit.statistic[row, features], fit.df2[row, features] = model.f_test(weights)
+        fit.mean_square[row, features], fit.df2[row, features] = model.mean_square(weights)
         fit.df1[row, features] = len(weights)
 
     if len(contrasts):
-        estimable, weights = _on_basis(contrasts, matrix, basis)
-        where = np.ix_(estimable, features)
-        fit.estimate[where], fit.error[where], fit.df[where] = model.estimate(weights)
-        fit.estimate[where] += np.outer(contrasts[estimable, 0], mean)
+        estimate(fit.contrasts, *_on_basis(contrasts, matrix, basis))
 
 
 def _on_basis(
@@ -143,23 +184,23 @@ def _on_basis(
     return estimable, weights[estimable]
 
 
-class LeastSquares:
+class _LeastSquares:
     """The fit of complete, centred `values` (rows x features) on an orthonormal `basis`."""
 
     def __init__(self, basis: np.ndarray, values: np.ndarray) -> None:
         self.coefficients = basis.T @ values
         self.df = len(basis) - basis.shape[1]
         self._rounding = NEGLIGIBLE * column_squares(values)
-        self._variance = self._squares(values - basis @ self.coefficients) / self.df
-        self.variances = np.array([np.zeros_like(self._variance), self._variance])
+        self.scale = self._squares(values - basis @ self.coefficients) / self.df
+        self.variances = np.array([np.zeros_like(self.scale), self.scale])
 
     def estimate(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
-        error = np.outer(np.linalg.norm(weights, axis=1), np.sqrt(self._variance))
-        return weights @ self.coefficients, error, self.df
+        value, unscaled = weights @ self.coefficients, column_squares(weights.T)[:, None]
+        return np.where(value**2 > self._rounding * unscaled, value, 0), unscaled, self.df
 
-    def f_test(self, weights: np.ndarray) -> tuple[np.ndarray, float]:
-        """F and its denominator degrees of freedom, for orthonormal rows of `weights`."""
-        return self._squares(weights @ self.coefficients) / len(weights) / self._variance, self.df
+    def mean_square(self, weights: np.ndarray) -> tuple[np.ndarray, float]:
+        """F's numerator and its denominator's df, for orthonormal rows of `weights`."""
+        return self._squares(weights @ self.coefficients) / len(weights), self.df
 
     def _squares(self, values: np.ndarray) -> np.ndarray:
         squares = column_squares(values)

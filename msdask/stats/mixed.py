@@ -37,7 +37,7 @@ class RandomIntercept:
         pairs = zip(weights.T, designs, responses, strict=True)
         moments = sum(weight[:, None] * (response.T @ design) for weight, design, response in pairs)
         self.coefficients = np.einsum("pij,pj->pi", inverse, moments)
-        self._scale, self._inverse = residual, inverse
+        self.scale, self._inverse = residual, inverse
 
         # From here on variances are in units of s2, which cancels from the degrees of freedom.
         self._slopes = np.square(weights)[:, :, None] * np.c_[np.ones(len(sizes)), sizes]
@@ -47,18 +47,17 @@ class RandomIntercept:
         self._at_zero = ratio == 0
 
     def estimate(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Estimates, standard errors and degrees of freedom of contrasts (contrast x feature)."""
+        """Estimates, their variances over `scale`, and their df, each (contrast x feature)."""
         solved = weights @ self._inverse
         variance = (solved * weights).sum(axis=2)
-        error = np.sqrt(variance * self._scale[:, None])
-        return weights @ self.coefficients.T, error.T, self._satterthwaite(solved, variance).T
+        return weights @ self.coefficients.T, variance.T, self._satterthwaite(solved, variance).T
 
-    def f_test(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """F and its denominator degrees of freedom for the hypothesis that all contrasts are 0."""
+    def mean_square(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """F times `scale`, and its denominator's df, if all the contrasts are tested for 0."""
         solved = weights @ self._inverse
         variance, axes = np.linalg.eigh(solved @ weights.T)
         independent = np.einsum("pqr,pq->pr", axes, self.coefficients @ weights.T)
-        statistic = (independent**2 / variance).mean(axis=1) / self._scale
+        statistic = (independent**2 / variance).mean(axis=1)
         df = self._satterthwaite(axes.transpose(0, 2, 1) @ solved, variance)
         if len(weights) == 1:
             return statistic, df[:, 0]

@@ -4,7 +4,7 @@ Blocks of relabellings are reduced to counts that add up, so they can run anywhe
 and memory does not depend on their number.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -21,6 +21,8 @@ _TIE = 1e-9
 _BLOCK_SIZES = (5000, 2500, 1000, 500, 250, 100, 50, 20, 10)
 _BLOCK_OPERATIONS = 5e9
 _CHUNK_SCORES = 1 << 17
+# With more labellings than this, ties among the best hardly matter.
+_MOST_SEARCHED = 1000
 
 
 class Block(NamedTuple):
@@ -65,6 +67,20 @@ class PermutationTest:
     @cached_property
     def observed(self) -> np.ndarray:
         return np.asarray(self.statistic(np.arange(self.scheme.size)[None]), dtype=float)[0]
+
+    @property
+    def smallest_p(self) -> float:
+        """The least p-value that any labelling could give the strongest features.
+
+        Labellings that only rename the groups tie, so it can be well above 1 / their number.
+        """
+        distinct, strongest = self.scheme.distinct, self._ranking[0][-20:]
+        if distinct > _MOST_SEARCHED or not len(strongest):
+            return 1 / distinct
+        parts = (self.scheme.enumerate(start, start + 50) for start in range(0, distinct, 50))
+        scores = np.vstack([self.statistic(part)[:, strongest] for part in parts])
+        ties = scores >= _tie_with(np.fmax.reduce(scores))
+        return float((ties.sum(axis=0) / np.isfinite(scores).sum(axis=0)).min())
 
     def blocks(self, permutations: int) -> list[Block]:
         """Blocks are the same whatever the total, so raising it reuses every full one."""
@@ -131,5 +147,15 @@ class PermutationTest:
         # Sorting coarsely keeps tied features in one order on machines that round differently.
         coarse = np.where(abs(self.observed) < _TIE, 0, self.observed).clip(-1e38, 1e38)
         order = np.argsort(coarse.astype(np.float32), kind="stable")[: np.isfinite(coarse).sum()]
-        scores = self.observed[order]
-        return order, scores * (1 - _TIE * np.sign(scores)) - _TIE * 1e-3
+        return order, _tie_with(self.observed[order])
+
+
+def run_each(
+    tests: Mapping[str, PermutationTest], permutations: int, *, seed: int
+) -> dict[str, PermutationResult]:
+    return {name: test.run(permutations, seed=seed) for name, test in tests.items()}
+
+
+def _tie_with(scores: np.ndarray) -> np.ndarray:
+    """The lowest scores that differ from these only by rounding."""
+    return scores * (1 - _TIE * np.sign(scores)) - _TIE * 1e-3

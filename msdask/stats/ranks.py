@@ -10,9 +10,9 @@ from msdask.errors import InputError
 from msdask.settings.statistics import TestSettings
 from msdask.stats.contrasts import Contrast, requested_contrasts
 from msdask.stats.design import build_design, is_constant_within, is_covariate
+from msdask.stats.effects import effect_columns, widest_difference
 from msdask.stats.formula import Variable
 from msdask.stats.linear import is_varying
-from msdask.stats.model_tests import fold_change, widest_difference
 from msdask.stats.permutation import P_EDGES, PermutationTest
 from msdask.stats.relabelling import Scheme
 from msdask.stats.samples import Samples
@@ -112,17 +112,20 @@ class RankTests:
             self._tested = dict(self._two_group_tests(settings.contrasts))
         self.terms = list(self._tested)
 
-    def test(self, values: np.ndarray) -> pd.DataFrame:
-        """A row per term and feature."""
+    def tables(self, values: np.ndarray) -> dict[str, pd.DataFrame]:
+        """`tests`, with a row per term and feature, and perhaps `contrasts`."""
         results = [self._results(values, contrast) for contrast in self._tested.values()]
         columns = {name: np.array([each[name] for each in results]) for name in results[0]}
         columns = {"df1": np.nan, "df2": np.nan, **columns}
-        return long_table(values.shape[1], {"term": self.terms}, columns)
+        tables = {"tests": long_table(values.shape[1], {"term": self.terms}, columns)}
+        return tables | ({"contrasts": self._contrast_table(values)} if self._contrasts else {})
 
-    def compare(self, values: np.ndarray) -> pd.DataFrame | None:
+    def p_values(self, values: np.ndarray) -> np.ndarray:
+        """A row per term and a column per feature."""
+        return np.array([self._results(values, each)["p"] for each in self._tested.values()])
+
+    def _contrast_table(self, values: np.ndarray) -> pd.DataFrame:
         """A Wilcoxon test per contrast and feature."""
-        if not self._contrasts:
-            return None
         results = [self._results(values, contrast) for contrast in self._contrasts]
         names = ("effect", "fold_change", "auc", "direction", "statistic", "p")
         labels = {
@@ -168,12 +171,7 @@ class RankTests:
         else:
             effect, names = widest_difference(means, self._levels)
         effect = np.where(np.isnan(results["p"]), np.nan, effect)
-        return results | {
-            "effect": effect,
-            "fold_change": fold_change(effect, self._is_log),
-            "comparison": np.where(np.isnan(effect), "", names),
-            "n": sums.n,
-        }
+        return {**results, **effect_columns(effect, names, is_log=self._is_log), "n": sums.n}
 
 
 def _midranks(values: np.ndarray) -> np.ndarray:

@@ -97,6 +97,56 @@ class Scheme:
         return self._by_unit[self._starts[donors] + self._places % self._sizes[donors]]
 
 
+class BlockScheme(Scheme):
+    """Whole blocks trade places with blocks of their size, and rows trade within a block.
+
+    With `places`, rows do not trade: those of two blocks are paired in order of their places.
+    `reach` is equal for rows that can take each other's labels.
+    """
+
+    def __init__(
+        self,
+        labels: np.ndarray,
+        *,
+        strata: np.ndarray,
+        blocks: np.ndarray,
+        places: np.ndarray | None = None,
+    ) -> None:
+        size = len(labels)
+        inside = combine_labels([strata, blocks], size) if places is None else np.arange(size)
+        super().__init__(labels, strata=inside)
+        self._inside = self.distinct
+        kinds = block_contents(strata, blocks)
+        contents = block_contents(combine_labels([labels, strata], size), blocks)
+        self._between = Scheme(contents, strata=kinds)
+        self.distinct *= self._between.distinct
+        self.reach = combine_labels([kinds[blocks], strata], size)
+        self._blocks = blocks
+        self._ordered = np.lexsort((labels if places is None else places, strata, blocks))
+        self._first = np.searchsorted(blocks[self._ordered], np.arange(len(kinds)))
+        self._place = np.argsort(self._ordered) - self._first[blocks]
+
+    def draw(self, *, seed: int, block: int, count: int) -> np.ndarray:
+        inside = super().draw(seed=seed, block=2 * block, count=count)
+        return self._move(inside, self._between.draw(seed=seed, block=2 * block + 1, count=count))
+
+    def enumerate(self, start: int, stop: int) -> np.ndarray:
+        outer, inner = np.divmod(np.arange(start, min(stop, self.distinct)), self._inside)
+        between = self._between.enumerate(outer[0], outer[-1] + 1)[outer - outer[0]]
+        inside = super().enumerate(inner.min(), inner.max() + 1)[inner - inner.min()]
+        return self._move(inside, between)
+
+    def _move(self, inside: np.ndarray, between: np.ndarray) -> np.ndarray:
+        donors = self._ordered[self._first[between[:, self._blocks]] + self._place]
+        return np.take_along_axis(inside, donors, axis=1)
+
+
+def block_contents(labels: np.ndarray, blocks: np.ndarray, *, counted: bool = True) -> np.ndarray:
+    """A number per block, equal for blocks that hold the same labels (equally often)."""
+    contents = pd.Series(labels).groupby(blocks)
+    return pd.factorize(contents.agg(lambda s: tuple(sorted(s if counted else set(s)))))[0]
+
+
 def _arrangements(counts: np.ndarray) -> int:
     return prod(map(comb, np.cumsum(counts).tolist(), counts.tolist()))
 

@@ -18,7 +18,8 @@ class Samples:
     """What is tested: `values` with a row per row of `table`, under `formula`.
 
     `blocks` names the column whose rows belong together, be it a random intercept or a term.
-    `strata` numbers the permutation strata.
+    `strata` numbers the permutation strata. `adjusted_for` names columns that the model holds
+    although the formula does not.
     """
 
     values: np.ndarray
@@ -30,6 +31,7 @@ class Samples:
     is_stabilised: bool
     left_out: list[str]
     cautions: list[str]
+    adjusted_for: tuple[str, ...] = ()
 
 
 def prepare_samples(matrix: FeatureMatrix, settings: TestSettings) -> Samples:
@@ -140,7 +142,10 @@ def _account_for_repeats(
         return formula, None, []
     for term in formula.terms:
         if len(term) == 1 and _names_units(table, term[0], unit):
-            return formula, term[0].column, []
+            # First, or type 1 sums of squares would test differences between units against the
+            # noise within them.
+            terms = (term, *(other for other in formula.terms if other != term))
+            return replace(formula, terms=terms), term[0].column, []
     cause = (
         "Some subjects have several samples"
         if _repeats(table, unit)

@@ -39,17 +39,24 @@ def finish_tests(
 ) -> pd.DataFrame:
     """Add each term's corrections and permutation results, and put the features' axis first."""
     p = tests["p"].to_numpy().reshape(-1, len(features))
-    found = np.full((3, *p.shape), np.nan)
-    for row, term in enumerate(tests["term"].unique()):
-        if result := permuted.get(term):
-            found[:, row] = np.where(np.isnan(p[row]), np.nan, [result.p, result.q, result.p_maxt])
+    found = [permuted.get(term) for term in tests["term"].unique()]
     tests = tests.assign(
         q_bh=benjamini_hochberg(p).ravel(),
         p_bonferroni=bonferroni(p).ravel(),
-        **dict(zip(("p_perm", "q_perm", "p_maxt"), found.reshape(3, -1), strict=True)),
+        **permutation_columns(tests, found),
     )
     first = [*TEST_COLUMNS, "p_bonferroni"]
     return with_axis(tests[[*first, *tests.columns.drop(first)]], features)
+
+
+def permutation_columns(
+    table: pd.DataFrame, results: Sequence[PermutationResult | None]
+) -> dict[str, np.ndarray]:
+    """For a long table, from the result of each of its terms or comparisons in turn."""
+    blank = np.full((3, len(table) // len(results)), np.nan)
+    found = np.hstack([(each.p, each.q, each.p_maxt) if each else blank for each in results])
+    found[:, table["p"].isna().to_numpy()] = np.nan
+    return dict(zip(("p_perm", "q_perm", "p_maxt"), found, strict=True))
 
 
 def finish_contrasts(contrasts: pd.DataFrame, features: pd.DataFrame) -> pd.DataFrame:
@@ -71,6 +78,12 @@ def with_axis(table: pd.DataFrame, features: pd.DataFrame) -> pd.DataFrame:
     if "label" in features:
         table["label"] = features["label"].to_numpy()[numbers]
     return table.assign(feature=numbers)
+
+
+def member_names(features: pd.DataFrame) -> np.ndarray:
+    """What to call each feature in a list: its label, or else its position."""
+    names = features["label"] if "label" in features else features.iloc[:, 0].map("{:.8g}".format)
+    return names.astype(str).to_numpy(object)
 
 
 def p_histograms(tests: pd.DataFrame, permuted: Mapping[str, PermutationResult]) -> pd.DataFrame:

@@ -42,6 +42,7 @@ def summary(
         "covariates": [str(variable) for variable in design.data if variable not in design.levels],
         "random_intercept": design.formula.group if settings.method == "anova" else None,
         "blocks": samples.blocks,
+        "adjusted_for": list(samples.adjusted_for),
         "rows": len(samples.table),
         "left_out": samples.left_out,
         "stabilised": samples.is_stabilised,
@@ -66,22 +67,31 @@ def findings(summary: Mapping[str, Any]) -> list[str]:
     return sentences
 
 
-def methods(summary: Mapping[str, Any], settings: TestSettings) -> list[str]:
+def describe_test(summary: Mapping[str, Any], settings: TestSettings) -> str:
+    if settings.method in _RANK_TESTS:
+        factor = next(iter(summary["factors"]))
+        return f"{_RANK_TESTS[settings.method]} between the groups of {factor}, corrected for ties"
+    model = describe_model(summary, settings)
+    if summary["random_intercept"]:
+        return f"the mixed model {model}, fitted by REML with Satterthwaite degrees of freedom"
+    return f"ANOVA of {model}"
+
+
+def describe_model(summary: Mapping[str, Any], settings: TestSettings) -> str:
+    return f"y ~ {summary['formula']} (type {settings.ss_type} sums of squares)"
+
+
+def methods(summary: Mapping[str, Any], settings: TestSettings, test: str) -> list[str]:
     sentences = []
     if summary["random_intercept"] != "sample":
         sentences.append("Replicates were averaged before testing.")
     if summary["stabilised"]:
-        sentences.append("Intensities were variance-stabilised with a generalised log2.")
-    model = f"y ~ {summary['formula']} (type {settings.ss_type} sums of squares)"
-    if settings.method in _RANK_TESTS:
-        factor = next(iter(summary["factors"]))
-        test = f"{_RANK_TESTS[settings.method]} between the groups of {factor}, corrected for ties"
-    elif summary["random_intercept"]:
-        test = f"the mixed model {model}, fitted by REML with Satterthwaite degrees of freedom"
-    else:
-        test = f"ANOVA of {model}"
+        sentences.append(
+            "Intensities were variance-stabilised with a generalised log2; fold changes are ratios "
+            "of the processed intensities, after any transformation of the spectra."
+        )
     sentences.append(
-        f"Each feature was tested by {test}; p-values were adjusted per term by the "
+        f"Each feature was tested by {test}. P-values were adjusted per term by the "
         "Benjamini-Hochberg and Bonferroni methods, and pairwise comparisons by Holm-Šidák."
     )
     counts = [
@@ -91,7 +101,7 @@ def methods(summary: Mapping[str, Any], settings: TestSettings) -> list[str]:
     ]
     if counts:
         details = [f"within {' and '.join(settings.strata)}"] if settings.strata else []
-        if len(summary["factors"]) + len(summary["covariates"]) > 1:
+        if len([*summary["factors"], *summary["covariates"], *summary["adjusted_for"]]) > 1:
             details.append("permuting residuals by the Freedman-Lane method")
         if blocks := summary["blocks"]:
             details.append(f"keeping the rows of each {blocks} together")

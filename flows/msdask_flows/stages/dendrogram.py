@@ -8,8 +8,8 @@ from msdask.settings import Settings
 from msdask.settings.statistics import DendrogramSettings
 from msdask.stats.analysis import Analysis, Method
 from msdask.stats.dendrogram import significance_dendrogram
-from msdask_flows.stages.features import load_features
 from msdask_flows.stages.runtime import Upstream, compute_missing
+from msdask_flows.stages.tests import load_matrix
 from msdask_storage.store import Store
 
 
@@ -18,7 +18,7 @@ def cluster_features(store: Store, settings: Settings, client: Client, upstream:
     features = upstream["features"]
     key = store.results.key("dendrogram", features, tested, settings.tests, settings.dendrogram)
     if not store.results.has(key):
-        method = Analysis(load_features(store, settings, features), settings.tests).method
+        method = Analysis(load_matrix(store, settings, features), settings.tests).method
         task = (method, tested, features, settings.dendrogram)
         compute_missing(store, client, _cluster, {key: task}, label="Clustering")
     return key
@@ -28,5 +28,5 @@ def _cluster(
     store: Store, method: Method, tested: str, features: str, settings: DendrogramSettings
 ) -> dict[str, Any]:
     values = store.results.load(tested)["values"]
-    positions = store.results.load(features)["features"].iloc[:, 0].to_numpy()
-    return significance_dendrogram(values, positions, method.test, settings)
+    described = store.results.load(features)["features"]
+    return significance_dendrogram(values, described, method, settings)

@@ -6,12 +6,10 @@ from distributed import Client
 
 from msdask.features import FeatureMatrix
 from msdask.settings import Settings
-from msdask.stats.moderated import ModeratedAnalysis
-from msdask_flows.stages.cohort import spectrum_table
-from msdask_flows.stages.features import labelled_features
+from msdask.stats.moderated.analysis import ModeratedAnalysis
 from msdask_flows.stages.permutations import permutation_count, run_permutations
 from msdask_flows.stages.runtime import Upstream
-from msdask_storage.results import Chunked
+from msdask_flows.stages.tests import load_matrix, save_tested_values
 from msdask_storage.store import Store
 
 
@@ -29,26 +27,15 @@ def run_moderated_tests(
     analysis = ModeratedAnalysis(matrix, settings.tests, settings.moderated)
     tests = analysis.permutation_tests if count else {}
     permuted, parts = run_permutations(store, settings, client, tests, inputs=["moderated", model])
-    samples = analysis.fit.units.samples
-    tested = store.results.key("tested_values", samples.values, samples.table)
-    if not store.results.has(tested):
-        values = Chunked(samples.values, dimensions=["row", "feature"])
-        store.results.save(tested, {"values": values, "rows": samples.table})
-    result = {**analysis.result(permuted, permutations=count), "tested_values": tested}
-    return store.results.save(key, result, parts=[tested, *parts])
+    tested = save_tested_values(store, analysis.samples)
+    tables = analysis.method.tables(analysis.samples.values)
+    result = analysis.result(tables, permuted, permutations=count)
+    return store.results.save(key, {**result, "tested_values": tested}, parts=[tested, *parts])
 
 
 def load_model(store: Store, settings: Settings, features: str) -> tuple[FeatureMatrix, list[Any]]:
-    """The feature matrix with each row's gel and dye, and all that decides the moderated fit."""
-    result, table = store.results.load(features), spectrum_table(store.ledger.state())
-    if "layout" in result:  # The spot table knows them even if the sheet names channels otherwise.
-        layout = result["layout"].set_index("id").reindex(table.index)
-        table = table.assign(gel=layout["gel"].fillna(""), dye=layout["dye"].fillna(""))
-    matrix = labelled_features(result, table, settings)
+    """The feature matrix, and all that decides the moderated fit."""
+    matrix = load_matrix(store, settings, features)
     tests = settings.tests.model_dump(exclude={"alpha", "method"})
-    return matrix, [
-        features,
-        matrix.rows,
-        tests,
-        settings.moderated.model_dump(exclude={"fdr_levels"}),
-    ]
+    options = settings.moderated.model_dump(exclude={"fdr_levels"})
+    return matrix, [features, matrix.rows, tests, options]

@@ -4,9 +4,9 @@ from distributed import Client
 
 from msdask.errors import InputError
 from msdask.settings import Settings
-from msdask.stats.moderated import ModeratedAnalysis
-from msdask.stats.sets import SetAnalysis
-from msdask.stats.sets_members import match_sets, read_annotation, read_sets
+from msdask.stats.moderated.analysis import ModeratedAnalysis
+from msdask.stats.sets.analysis import SetAnalysis
+from msdask.stats.sets.members import match_sets, read_annotation, read_sets
 from msdask_flows.stages.moderated import load_model
 from msdask_flows.stages.permutations import permutation_count, run_permutations
 from msdask_flows.stages.runtime import Upstream

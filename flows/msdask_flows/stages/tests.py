@@ -5,11 +5,14 @@ from typing import Any
 
 from distributed import Client
 
+from msdask.features import FeatureMatrix
 from msdask.settings import Settings
 from msdask.stats.analysis import Analysis, Method
 from msdask.stats.permutation import PermutationTest
+from msdask.stats.samples import Samples
 from msdask.stats.tables import join_blocks
-from msdask_flows.stages.features import load_features
+from msdask_flows.stages.cohort import spectrum_table
+from msdask_flows.stages.features import labelled_features
 from msdask_flows.stages.permutations import permutation_count, run_permutations
 from msdask_flows.stages.runtime import Upstream, compute_missing
 from msdask_storage.results import Chunked
@@ -19,7 +22,7 @@ _FEATURES_PER_BLOCK = 2000
 
 
 def run_tests(store: Store, settings: Settings, client: Client, upstream: Upstream) -> str:
-    matrix = load_features(store, settings, upstream["features"])
+    matrix = load_matrix(store, settings, upstream["features"])
     count = permutation_count(settings)
     inputs = upstream["features"], matrix.rows, settings.tests
     key = store.results.key("tests", *inputs, count, settings.seed)
@@ -29,10 +32,7 @@ def run_tests(store: Store, settings: Settings, client: Client, upstream: Upstre
     analysis = Analysis(matrix, settings.tests)
     permutation_tests = analysis.permutation_tests if count else {}
     samples, method, options = analysis.samples, analysis.method, settings.tests
-    tested = store.results.key("tested_values", samples.values, samples.table)
-    if not store.results.has(tested):
-        values = Chunked(samples.values, dimensions=["row", "feature"])
-        store.results.save(tested, {"values": values, "rows": samples.table})
+    tested = save_tested_values(store, samples)
 
     model = [tested, str(samples.formula), samples.is_log, options]
     starts = range(0, samples.values.shape[1], _FEATURES_PER_BLOCK)
@@ -57,15 +57,32 @@ def run_tests(store: Store, settings: Settings, client: Client, upstream: Upstre
         name: join_blocks({start: block[name] for start, block in blocks.items()})
         for name in blocks[0]
     }
-    result = analysis.result(tables["tests"], tables.get("contrasts"), permuted, permutations=count)
+    result = analysis.result(tables, permuted, permutations=count)
     result["tested_values"] = tested
     return store.results.save(key, result, parts=[tested, *tasks, *parts])
 
 
+def load_matrix(store: Store, settings: Settings, features: str) -> FeatureMatrix:
+    """A feature result with today's labels; for gels, with each row's gel and dye."""
+    result, table = store.results.load(features), spectrum_table(store.ledger.state())
+    if "layout" in result:  # The spot table knows them even if the sheet names channels otherwise.
+        layout = result["layout"].set_index("id").reindex(table.index)
+        table = table.assign(gel=layout["gel"].fillna(""), dye=layout["dye"].fillna(""))
+    return labelled_features(result, table, settings)
+
+
+def save_tested_values(store: Store, samples: Samples) -> str:
+    """The values as the model saw them, for workers and for the report."""
+    key = store.results.key("tested_values", samples.values, samples.table)
+    if not store.results.has(key):
+        values = Chunked(samples.values, dimensions=["row", "feature"])
+        store.results.save(key, {"values": values, "rows": samples.table})
+    return key
+
+
 def _fit(store: Store, method: Method, tested: str, start: int) -> dict[str, Any]:
     values = store.results.load(tested)["values"][:, start : start + _FEATURES_PER_BLOCK]
-    tables = {"tests": method.test(values), "contrasts": method.compare(values)}
-    return {name: table for name, table in tables.items() if table is not None}
+    return method.tables(values)
 
 
 def _permutation_test(

@@ -133,7 +133,11 @@ def test_contrasts_match_statsmodels(study):
         assert_allclose([row.fold_low, row.fold_high], 2 ** expected.conf_int()[0])
     family = found[found["term"] == "a"]
     assert_allclose(family["p_holm_sidak"], multipletests(family["p"], method="holm-sidak")[1])
-    assert of_term(result, "b")["effect"][2] == pytest.approx(found.loc["v - u", "effect"])
+    # A term's effect is the coefficient that its F tests.
+    additive = ols("y ~ a + b", design.assign(y=values["f2"])).fit()
+    assert of_term(result, "b")["effect"][2] == pytest.approx(additive.params["b[T.v]"])
+    type_3 = analyse(values.to_numpy(), design, "a * b", ss_type=3)
+    assert of_term(type_3, "b")["effect"][2] == pytest.approx(found.loc["v - u", "effect"])
     assert of_term(result, "a")["comparison"][1].startswith("x - ")
     with pytest.raises(InputError, match="a: x, y, z"):
         analyse(values.to_numpy(), design, "a", contrasts=["w - x"])

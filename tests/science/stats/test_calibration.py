@@ -32,7 +32,7 @@ def cohorts(rng, *, marked=0):
 def error_measures(analysis):
     """Each measure as (cohort x peak), for the term `group`."""
     method, values = analysis.method, analysis.samples.values
-    p = method.test(values).query("term == 'group'")["p"].to_numpy().reshape(COHORTS, PEAKS)
+    p = method.p_values(values)[0].reshape(COHORTS, PEAKS)
     results = [
         method.permutation_test(cohort, "group").run(199, seed=seed)
         for seed, cohort in enumerate(np.hsplit(values, COHORTS))

@@ -17,8 +17,8 @@ FRAGMENTS = [5, 17, 18, 40, 52]
 def dendrogram(analysis, **options):
     return significance_dendrogram(
         analysis.samples.values,
-        analysis.matrix.positions,
-        analysis.method.test,
+        analysis.matrix.features,
+        analysis.method,
         statistics.DendrogramSettings(**options),
     )
 
@@ -46,7 +46,7 @@ def test_interaction_finds_the_planted_cell(study):
 
 def test_fragments_form_one_cluster_with_one_representative(study):
     (cluster,) = dendrogram(study)["clusters"].query("size > 1").itertuples()
-    assert cluster.members == " ".join(str(1000 + each) for each in FRAGMENTS)
+    assert cluster.members == "; ".join(str(1000 + each) for each in FRAGMENTS)
     fragments, rows = pd.DataFrame(study.samples.values)[FRAGMENTS], study.samples.table
     each = anova(fragments, rows, "genotype * diet + week").query("term == 'diet'")
     assert cluster.representative == 1000 + each.loc[each["p"].idxmin(), "feature"]
@@ -59,7 +59,7 @@ def test_tree_is_average_linkage_and_leaves_keep_their_p(study):
     result, values = dendrogram(study), study.samples.values
     expected = hierarchy.linkage(values[:, :59].T, "average", "correlation")
     assert_allclose(result["linkage"], expected)
-    p = study.method.test(values)["p"].to_numpy().reshape(4, 60)
+    p = study.run(permutations=0)["tests"]["p"].to_numpy().reshape(4, 60)
     assert_allclose(result["node_p"][:59], p.T[:59])
     assert np.isfinite(result["node_p"]).all()
     flat = hierarchy.fcluster(expected, 0.9, "distance")

@@ -11,8 +11,8 @@ from msdask.errors import InputError
 from msdask.features import FeatureMatrix
 from msdask.settings import statistics
 from msdask.settings.gels import ModeratedSettings
-from msdask.stats.moderated import ModeratedAnalysis
-from msdask.stats.moderated_null import BlockScheme
+from msdask.stats.moderated.analysis import ModeratedAnalysis
+from msdask.stats.relabelling import BlockScheme
 from tests.science.stats.gel_designs import DYE_SWAP, LOOP, analyse, channels
 
 LIMMA = """
@@ -71,7 +71,7 @@ def test_real_spots_match_limma(shared):
 def test_blocked_model_and_m_values_match_limma(tmp_path):
     matrix = channels(DYE_SWAP * 4, missing=0.03, changed=10)
     expected = limma(matrix, tmp_path)
-    assert analyse(matrix).fit.correlation == pytest.approx(expected["rho"][0], abs=1e-3)
+    assert analyse(matrix).method.correlation == pytest.approx(expected["rho"][0], abs=1e-3)
     assert_agrees(analyse(matrix, correlation=expected["rho"][0]), expected, 1e-8)
     assert_agrees(analyse(matrix, model="ratios"), pd.read_csv(tmp_path / "ratios.csv"), 1e-8)
 
@@ -79,7 +79,7 @@ def test_blocked_model_and_m_values_match_limma(tmp_path):
 def test_three_groups_match_limma(tmp_path):
     matrix = channels(LOOP * 3 + [("a", "a")], changed=10, correlation=0.2)
     expected = limma(matrix, tmp_path)
-    assert analyse(matrix).fit.correlation == pytest.approx(expected["rho"][0], abs=1e-3)
+    assert analyse(matrix).method.correlation == pytest.approx(expected["rho"][0], abs=1e-3)
     analysis = analyse(matrix, correlation=expected["rho"][0])
     assert_agrees(analysis, expected, 1e-8)
     result = analysis.run(permutations=0)
@@ -89,7 +89,7 @@ def test_three_groups_match_limma(tmp_path):
 
 
 def test_the_planted_correlation_and_prior_are_recovered():
-    fit = analyse(channels(DYE_SWAP * 10, features=2000, correlation=0.6)).fit
+    fit = analyse(channels(DYE_SWAP * 10, features=2000, correlation=0.6)).method
     assert fit.correlation == pytest.approx(0.6, abs=0.03)
     assert fit.prior.df == pytest.approx(6, abs=1)
     assert fit.prior.variance == pytest.approx(0.04, rel=0.1)
@@ -98,9 +98,9 @@ def test_the_planted_correlation_and_prior_are_recovered():
 def test_equal_variances_are_pooled():
     matrix = channels(DYE_SWAP * 3)
     values = stats.zscore(np.random.default_rng(0).normal(size=matrix.values.shape))
-    fit = analyse(replace(matrix, values=values, rows=matrix.rows[["sample", "group"]])).fit
+    fit = analyse(replace(matrix, values=values, rows=matrix.rows[["sample", "group"]])).method
     assert fit.prior.df == np.inf
-    assert np.ptp(fit.variances) == 0 and np.isfinite(fit.log_odds).all()
+    assert np.ptp(fit.fit.scale) == 0 and np.isfinite(fit.questions["group"].log_odds).all()
 
 
 @pytest.mark.parametrize(
@@ -128,7 +128,7 @@ def test_null_p_values_are_uniform(layout, model, missing):
 def test_permutations_start_from_the_tabulated_log_odds(model):
     analysis = analyse(channels(LOOP * 3, missing=0.1, changed=10), model=model)
     for name in ("group: b - a", "group: c - b"):
-        expected = analysis.fit.log_odds[analysis.distinct_questions[name]]
+        expected = analysis.method.questions[name].log_odds
         np.testing.assert_allclose(analysis.permutation_tests[name].observed, expected, atol=1e-8)
 
 
@@ -167,11 +167,11 @@ def test_a_sample_on_several_gels_is_one_unit():
         rows=pd.concat([once.rows, swapped], ignore_index=True),
     )
     twice.values[0, 5] = np.nan
-    fit = analyse(twice, model="ratios").fit
-    expected = analyse(once, model="ratios", dye_effect=False).fit
+    fit = analyse(twice, model="ratios").method.fit
+    expected = analyse(once, model="ratios", dye_effect=False).method.fit
     assert fit.residual_df[:6].tolist() == [5, 5, 5, 5, 5, 4]
-    np.testing.assert_allclose(fit.effect[0, 6:], expected.effect[0, 6:])
-    assert analyse(twice).fit.residual_df.max() == 10
+    np.testing.assert_allclose(fit.effects.value[0, 6:], expected.effects.value[0, 6:])
+    assert analyse(twice).method.fit.residual_df.max() == 10
 
 
 def test_spots_with_too_few_degrees_of_freedom_are_not_tested():
@@ -213,7 +213,7 @@ def test_peaks_of_repeated_subjects_are_blocked_or_averaged():
         rates = (tests[["p", "p_perm"]] <= 0.05).groupby(tests["term"]).mean()
         assert ((rates > 0.025) & (rates < 0.075)).all(axis=None)
     with pytest.raises(InputError, match="two samples on a gel"):
-        ModeratedAnalysis(peaks, analysis.tests, ModeratedSettings(model="ratios"))
+        ModeratedAnalysis(peaks, analysis.settings, ModeratedSettings(model="ratios"))
 
 
 @pytest.mark.parametrize("model", ["channels", "ratios"])

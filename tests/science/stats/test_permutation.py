@@ -10,7 +10,7 @@ from scipy import stats
 
 from msdask.stats.design import build_design
 from msdask.stats.freedman_lane import FreedmanLane
-from msdask.stats.hypotheses import term_hypotheses
+from msdask.stats.hypotheses import model_hypotheses
 from msdask.stats.permutation import P_EDGES, PermutationTest
 from msdask.stats.relabelling import Scheme
 from tests.science.stats.cohorts import analyse, crossed
@@ -102,7 +102,7 @@ def test_exact_p_matches_scipy():
 def test_freedman_lane_equals_refitting(blocks):
     rng = np.random.default_rng(0)
     design = build_design(crossed(3, a="xyz", b="uv").assign(age=rng.random(18)), "a * b + age")
-    hypothesis, matrix = term_hypotheses(design)[0], design.matrix
+    hypothesis, matrix = model_hypotheses(design)[0], design.matrix
     values = rng.normal(size=(18, 4))
     values[[0, 7], 1] = values[:6, 2] = values[::2, 3] = np.nan
     extra = np.eye(3)[blocks] if blocks is not None else np.ones((18, 1))

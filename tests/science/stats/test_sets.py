@@ -8,8 +8,8 @@ from scipy import stats
 
 from msdask.errors import InputError
 from msdask.settings.gels import SetSettings
-from msdask.stats.sets import SetAnalysis
-from msdask.stats.sets_members import FeatureSet, match_sets, read_annotation, read_sets
+from msdask.stats.sets.analysis import SetAnalysis
+from msdask.stats.sets.members import FeatureSet, match_sets, read_annotation, read_sets
 from tests.science.stats.gel_designs import DYE_SWAP, LOOP, analyse, channels
 
 
@@ -35,7 +35,7 @@ def test_null_sets_of_strongly_correlated_members_hold_the_level(on_gels, signed
     assert 0.025 < (table["p"] <= 0.05).mean() < 0.075
     assert abs(table["z"].mean()) < 0.15 and table["z"].std() == pytest.approx(1, abs=0.12)
     # Treating the members as independent, as permuting features does, would fail badly.
-    evidence = np.abs(moderated.fit.t[0])
+    evidence = np.abs(moderated.method.questions["group"].t)
     naive = (evidence.reshape(-1, 8).mean(axis=1) - evidence.mean()) / evidence.std() * np.sqrt(8)
     assert (naive > stats.norm.isf(0.05)).mean() > 0.15
 
@@ -57,7 +57,7 @@ def test_a_set_is_found_although_no_member_is(signed):
 def test_scores_and_exact_p_values_match_a_plain_loop(signed):
     matrix = without_gels(channels(DYE_SWAP * 2, features=30, changed=4, effect=0.3, dye=0))
     moderated = analyse(matrix)
-    prior = moderated.fit.prior
+    prior = moderated.method.prior
     sets = [FeatureSet("one", [0, 1, 2, 3], []), FeatureSet("overlapping", [2, 3, 9], ["P1"])]
 
     def scores(chosen):

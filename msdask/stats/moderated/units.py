@@ -34,7 +34,9 @@ class Units:
 def prepare_units(matrix: FeatureMatrix, tests: TestSettings, settings: ModeratedSettings) -> Units:
     """Average replicates, and block by the column `gel` if there is one, else by subject."""
     rows = matrix.rows
-    formula = parse_formula(tests.formula or "", rows.columns)
+    if tests.formula is None:
+        raise InputError("The tests need a formula.")
+    formula = parse_formula(tests.formula, rows.columns)
     if formula.group == "gel":
         tests = tests.model_copy(update={"formula": str(replace(formula, group=None))})
     samples = _prepare(matrix, tests)
@@ -46,6 +48,7 @@ def prepare_units(matrix: FeatureMatrix, tests: TestSettings, settings: Moderate
     if "dye" in rows and settings.dye_effect and "dye" not in formula.columns:
         dyes = per_unit(_indicators(rows["dye"].fillna("")))
         dyes = dyes[:, np.ptp(dyes, axis=0) > 1e-9][:, 1:]
+    samples = replace(samples, adjusted_for=("dye",) if dyes.size else ())
 
     gels = per_unit(_indicators(rows["gel"])) if "gel" in rows else None
     if gels is None or (gels > 0).sum(axis=0).max() < 2:
@@ -56,8 +59,7 @@ def prepare_units(matrix: FeatureMatrix, tests: TestSettings, settings: Moderate
             )
         if samples.blocks is None:
             return Units(samples, dyes, None, None, False)
-        labels = samples.table[samples.blocks]
-        fixed = samples.formula.group is None
+        labels, fixed = samples.table[samples.blocks], samples.formula.group is None
         return Units(samples, dyes, _indicators(labels), pd.factorize(labels)[0], fixed)
 
     gels = gels[:, gels.any(axis=0)]
@@ -68,7 +70,11 @@ def prepare_units(matrix: FeatureMatrix, tests: TestSettings, settings: Moderate
     several = (gels > 0).sum(axis=1, keepdims=True) > 1
     values = np.where(complete | ~several, samples.values, np.nan)
     samples = replace(
-        samples, values=values, formula=replace(samples.formula, group=None), blocks="gel"
+        samples,
+        values=values,
+        formula=replace(samples.formula, group=None),
+        blocks="gel",
+        adjusted_for=(*samples.adjusted_for, "gel"),
     )
     fixed = settings.model == "ratios" or "gel" in samples.formula.columns
     return Units(samples, dyes, gels, linked, fixed)

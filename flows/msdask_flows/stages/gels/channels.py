@@ -16,7 +16,12 @@ from msdask.naming import natural_order
 from msdask.settings.gels import GelSettings
 from msdask_flows.stages.cohort import addresses
 from msdask_flows.stages.features import feature_result
-from msdask_flows.stages.gel_results import describe_bias, describe_method, spot_features
+from msdask_flows.stages.gels.results import (
+    describe_bias,
+    describe_method,
+    lost_values,
+    spot_features,
+)
 from msdask_flows.stages.runtime import compute_missing
 from msdask_storage.raw import Address
 from msdask_storage.results import Chunked, Result
@@ -38,33 +43,34 @@ def normalise_channels(
 
     spots, columns = match_spots([gel["spots"] for gel in gels.values()])
     pools = [gel["pool"] for gel in gels.values()]
-    ratios = {}
+    ratios, kept = {}, {}
     for method in methods:
         if all(method in gel for gel in gels.values()):
             within = spread([gel[method] for gel in gels.values()], columns, len(spots))
             logs = METHODS[method].between(within, pools)
             ratio, level = np.array([ratio_and_level(gel) for gel in logs]).transpose(1, 0, 2)
             ratios[method] = ratio, level
-            if method == chosen:
-                normalised = logs
+            if method in ("none", chosen):
+                kept[method] = logs
     places = [gel["spots"][["x", "y"]].to_numpy(float).T for gel in gels.values()]
     positions = spread(places, columns, len(spots)).transpose(0, 2, 1)
     result = describe_bias(list(gels), ratios, positions, chosen=chosen)
 
-    values, pooled = _comparable(normalised, pools, chosen, settings)
+    values, pooled = _comparable(kept[chosen], pools, chosen, settings)
     quality = _quality(channels, every, refused, result["gel_bias"].query("method == @chosen"))
     samples = channels[~channels["pool"] & (quality["status"] != "rejected").to_numpy()]
     if samples.empty:
         raise InputError("Every usable channel carries the pool, so there is no sample to analyse.")
-    rows = values[
-        pd.Index(list(gels)).get_indexer(samples["gel"]), pd.Index(DYES).get_indexer(samples["dye"])
-    ]
+    gel_numbers = pd.Index(list(gels)).get_indexer(samples["gel"])
+    where = gel_numbers, pd.Index(DYES).get_indexer(samples["dye"])
+    rows = values[where]
+    result["cautions"] += lost_values(kept["none"][where], rows)
     result["summary"]["gels"] |= {"count": len(gels), "corrected_by_pool": pooled}
     result["cautions"] += _cautions(channels, gels, pooled or not settings.use_pool)
     through_pool = ["Each value was corrected by its gel's pooled standard."] if pooled else []
     result |= {
         **feature_result(rows, samples.index.tolist(), spot_features(spots), scale="log"),
-        "channels": Chunked(normalised, dimensions=["gel", "dye", "feature"]),
+        "channels": Chunked(kept[chosen], dimensions=["gel", "dye", "feature"]),
         "gel_names": list(gels),
         "layout": channels.reset_index(),
         "quality": quality,

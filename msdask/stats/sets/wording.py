@@ -8,7 +8,7 @@ import pandas as pd
 from msdask.errors import abbreviate
 from msdask.settings.gels import SetSettings
 from msdask.stats.permutation import PermutationResult
-from msdask.stats.sets_members import FeatureSet
+from msdask.stats.sets.members import FeatureSet
 
 Tables = Mapping[str, pd.DataFrame]
 _MOST_MENTIONED = 7

@@ -1,15 +1,18 @@
-"""ANOVA of many features at once, from tables to a table."""
+"""The tests from Python: DataFrames in, DataFrames out."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from msdask.errors import InputError, abbreviate
+from msdask.features import FeatureMatrix
 from msdask.stats.corrections import benjamini_hochberg, bonferroni
-from msdask.stats.design import Design, build_design
-from msdask.stats.hypotheses import nested_hypothesis, term_hypotheses
+from msdask.stats.design import Design, blank_cells, build_design
+from msdask.stats.hypotheses import model_hypotheses
 from msdask.stats.linear import fit_model
+from msdask.stats.permutation import DEFAULT_PERMUTATIONS
 
 
 def anova(
@@ -35,19 +38,10 @@ def anova(
     values = pd.DataFrame(values)
     design = _matched(values, design)
     model = build_design(design, formula)
-    hypotheses = term_hypotheses(model, ss_type=ss_type)
-    if reduced is not None:
-        hypotheses.append(nested_hypothesis(model, reduced))
+    hypotheses = model_hypotheses(model, ss_type, reduced)
     _warn_about_rows(design, model)
-    try:
-        numbers = values.to_numpy(dtype=float, na_value=np.nan)
-    except (TypeError, ValueError):
-        text = abbreviate(values.select_dtypes(exclude=["number", "bool"]).columns)
-        raise InputError(
-            f"The values must be numbers, but these columns are not: {text}."
-        ) from None
-
-    fit = fit_model(numbers[model.rows], model, hypotheses)
+    numbers = _numbers(values)
+    fit = fit_model(numbers[model.rows], model.matrix, hypotheses, groups=model.groups)
     p = fit.p
     results = {
         "statistic": fit.statistic,
@@ -68,6 +62,74 @@ def anova(
             **{name: result.T.ravel() for name, result in results.items()},
         }
     )
+
+
+def compare_groups(
+    values: pd.DataFrame,
+    design: pd.DataFrame,
+    formula: str,
+    *,
+    permutations: int = DEFAULT_PERMUTATIONS,
+    seed: int = 0,
+    **settings: Any,
+) -> dict[str, Any]:
+    """What `msdask analyze --formula` computes, for `values` on the log2 scale.
+
+    `design` labels the rows as for `anova`. Rows of one `sample` are replicates, and a `subject`
+    ties samples together. `settings` are keys of the table `[tests]`, such as `method="kruskal"`
+    or `contrasts=["HF - SD"]`, or whole tables, such as `dendrogram={"min_correlation": 0.8}`.
+
+    Returns the tables `tests` and `p_histogram`; where they apply `contrasts`, `clusters` (with
+    the tree as `leaves`, `linkage`, `node_p` and `terms`) and `log_odds_cutoffs`; and the
+    sentences `findings`, `cautions` and `methods`.
+    """
+    # `anova` needs none of these.
+    from msdask.settings.loading import load_settings
+    from msdask.stats.analysis import Analysis
+    from msdask.stats.dendrogram import significance_dendrogram
+    from msdask.stats.moderated.analysis import ModeratedAnalysis
+
+    tables = {name: settings.pop(name, {}) for name in ("dendrogram", "moderated")}
+    tests = {**settings, "formula": formula}
+    study = load_settings(
+        None, {"tests": tests, "permutations": permutations, "seed": seed, **tables}
+    )
+    values = pd.DataFrame(values)
+    rows = _matched(values, design).reset_index(drop=True)
+    if "sample" not in rows:
+        rows["sample"] = rows.index.astype(str)
+    elif blank_cells(rows[["sample"]]).any(axis=None):
+        raise InputError("The design's column 'sample' has blank cells.")
+    features = pd.DataFrame({"name": np.arange(values.shape[1]), "label": values.columns})
+    matrix = FeatureMatrix(_numbers(values), rows, features, "log")
+    analysis = (
+        ModeratedAnalysis(matrix, study.tests, study.moderated)
+        if study.tests.method == "moderated"
+        else Analysis(matrix, study.tests)
+    )
+    result = analysis.run(permutations=permutations, seed=seed)
+    if study.dendrogram.enabled and study.tests.method != "moderated":
+        tested, method = analysis.samples.values, analysis.method
+        tree = significance_dendrogram(tested, features, method, study.dendrogram)
+        sentences = {name: result[name] + tree.get(name, []) for name in ("cautions", "methods")}
+        result |= tree | sentences
+    for name in result.keys() & {"tests", "contrasts"}:
+        table = result[name].drop(columns="feature")
+        table["name"] = table.pop("label")
+        result[name] = table.rename(columns={"name": "feature"})
+    if "clusters" in result:
+        result["clusters"]["representative"] = result["clusters"].pop("label")
+    return {name: value for name, value in result.items() if name not in ("exports", "summary")}
+
+
+def _numbers(values: pd.DataFrame) -> np.ndarray:
+    try:
+        return values.to_numpy(dtype=float, na_value=np.nan)
+    except (TypeError, ValueError):
+        text = abbreviate(values.select_dtypes(exclude=["number", "bool"]).columns)
+        raise InputError(
+            f"The values must be numbers, but these columns are not: {text}."
+        ) from None
 
 
 def _matched(values: pd.DataFrame, design: pd.DataFrame) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""DEPPS: differential expression in predefined protein sets (Kultima et al. 2006)."""
+"""Set scores, their null distribution under relabelling of the samples, and the table of sets."""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -11,14 +11,20 @@ from scipy.sparse import csr_array
 
 from msdask.errors import InputError, abbreviate
 from msdask.settings.gels import SetSettings
-from msdask.stats import cautions, sets_wording
+from msdask.stats import cautions
 from msdask.stats.corrections import benjamini_hochberg
-from msdask.stats.formula import term_name
-from msdask.stats.moderated import ModeratedAnalysis
-from msdask.stats.moderated_null import NullStatistics, relabelling_scheme
-from msdask.stats.permutation import DEFAULT_PERMUTATIONS, PermutationResult, PermutationTest
+from msdask.stats.moderated.analysis import ModeratedAnalysis
+from msdask.stats.moderated.null import NullStatistics
+from msdask.stats.permutation import (
+    DEFAULT_PERMUTATIONS,
+    PermutationResult,
+    PermutationTest,
+    run_each,
+)
 from msdask.stats.relabelling import Scheme
-from msdask.stats.sets_members import FeatureSet
+from msdask.stats.sets import wording
+from msdask.stats.sets.members import FeatureSet
+from msdask.stats.tables import member_names
 
 # The null mean and spread of the scores come from relabellings of their own, whose stream no block
 # of the test will ever reach.
@@ -73,19 +79,17 @@ class SetAnalysis:
     ) -> None:
         self.moderated, self.sets, self.seed = moderated, sets, seed
         self.settings = settings or SetSettings()
-        fit = moderated.fit
-        self._rows = {
-            name: row
-            for name, row in moderated.distinct_questions.items()
-            if fit.questions[row].has_sign or not self.settings.signed
+        questions = {name: moderated.method.questions[name] for name in moderated.questions()}
+        self._questions = {
+            name: each for name, each in questions.items() if each.odds or not self.settings.signed
         }
-        if not self._rows:
+        if not self._questions:
             raise InputError(
                 "Signed set tests need a comparison with a direction. Name one in tests.contrasts."
             )
         self._members = {
-            name: [[f for f in each.features if np.isfinite(fit.f[row, f])] for each in sets]
-            for name, row in self._rows.items()
+            name: [[f for f in each.features if np.isfinite(question.f[f])] for each in sets]
+            for name, question in self._questions.items()
         }
         largest = max(len(found) for each in self._members.values() for found in each)
         if largest < self.settings.min_size:
@@ -98,48 +102,48 @@ class SetAnalysis:
 
     @cached_property
     def permutation_tests(self) -> dict[str, PermutationTest]:
-        tests = {name: self._permutation_test(name) for name in self._rows}
+        tests = {name: self._permutation_test(name) for name in self._questions}
         return {name: test for name, test in tests.items() if test is not None}
 
     def run(self, *, permutations: int = DEFAULT_PERMUTATIONS) -> dict[str, Any]:
         tests = self.permutation_tests if permutations else {}
-        permuted = {name: test.run(permutations, seed=self.seed) for name, test in tests.items()}
+        permuted = run_each(tests, permutations, seed=self.seed)
         return self.result(permuted, permutations=permutations)
 
     def result(
         self, permuted: Mapping[str, PermutationResult], *, permutations: int
     ) -> dict[str, Any]:
         """The table `sets`, with a row per comparison and set, and what to say about it."""
-        fit, alpha = self.moderated.fit, self.moderated.tests.alpha
-        tables = {name: self._table(name, permuted.get(name)) for name in self._rows}
-        notes = sets_wording.cautions(self.sets, tables, self.settings, permutations)
-        for name in self._rows if permutations else ():
+        alpha = self.moderated.settings.alpha
+        tables = {name: self._table(name, permuted.get(name)) for name in self._questions}
+        notes = wording.cautions(self.sets, tables, self.settings, permutations)
+        for name in self._questions if permutations else ():
             test = self.permutation_tests.get(name)
-            notes += cautions.relabellings(name, test, fit.design, permutations, alpha)
-        summary = sets_wording.summary(self.sets, tables, permuted, self.settings, alpha)
+            notes += cautions.relabellings(name, test, permutations, alpha)
+        summary = wording.summary(self.sets, tables, permuted, self.settings, alpha)
         return {
             "sets": pd.concat(tables.values(), ignore_index=True),
             "exports": ["sets"],
             "summary": {"sets": summary},
-            "cautions": [*self.moderated.cautions(), *notes],
-            "findings": sets_wording.findings(summary),
-            "methods": sets_wording.methods(summary, fit.units.samples.blocks),
+            "cautions": [*self.moderated.design_cautions(), *notes],
+            "findings": wording.findings(summary),
+            "methods": wording.methods(summary, self.moderated.samples.blocks),
         }
 
     def _permutation_test(self, name: str) -> PermutationTest | None:
-        fit, row = self.moderated.fit, self._rows[name]
+        method = self.moderated.method
         pairs = [
             (feature, number)
             for number, found in enumerate(self._members[name])
             for feature in (found if len(found) >= self.settings.min_size else ())
         ]
-        scheme = relabelling_scheme(fit, row)
+        scheme = method.scheme(name)
         if scheme is None or not pairs:
             return None
         features, numbers = np.transpose(pairs)
         used, places = np.unique(features, return_inverse=True)
-        null = NullStatistics(fit, row, used)
-        if not null.is_possible:
+        null = method.null_statistics(name, used)
+        if null is None:
             return None
         members = csr_array((np.ones(len(pairs)), (places, numbers)), (len(used), len(self.sets)))
         scores = SetScores(null, members, scheme, signed=self.settings.signed, seed=self.seed)
@@ -147,25 +151,22 @@ class SetAnalysis:
         return PermutationTest(scheme, scores, cost=cost)
 
     def _table(self, name: str, result: PermutationResult | None) -> pd.DataFrame:
-        fit, row, members = self.moderated.fit, self._rows[name], self._members[name]
-        question, features = fit.questions[row], self.moderated.matrix.features
-        evidence = fit.t[row] if self.settings.signed else np.sqrt(fit.f[row])
-        names = (
-            features["label"] if "label" in features else features.iloc[:, 0].map("{:.8g}".format)
-        )
+        question, members = self._questions[name], self._members[name]
+        evidence = question.t if self.settings.signed else np.sqrt(question.f)
+        names = member_names(self.moderated.matrix.features)
         z = p = q = family = np.full(len(members), np.nan)
         if result is not None:
             scores = self.permutation_tests[name].statistic
             assert isinstance(scores, SetScores)
-            (z,) = scores.standardised(np.arange(len(fit.matrix))[None])
+            (z,) = scores.standardised(np.arange(len(question.matrix))[None])
             p, q, family = result.p, result.q, result.p_maxt
         ranks = pd.Series(z).rank(method="first").to_numpy()
         strongest_first = [sorted(found, key=lambda f: -abs(evidence[f])) for found in members]
         return pd.DataFrame(
             {
                 "set": [each.name for each in self.sets],
-                "term": name if question.contrast is None else term_name(question.contrast.term),
-                "comparison": self.moderated.comparison(question),
+                "term": question.term,
+                "comparison": question.comparison,
                 "size": [len(found) for found in members],
                 "score": [evidence[found].mean() if found else np.nan for found in members],
                 "z": z,
@@ -174,8 +175,8 @@ class SetAnalysis:
                 "q_perm": q,
                 "p_maxt": family,
                 "z_expected": special.ndtri((ranks - 0.5) / max(np.isfinite(z).sum(), 1)),
-                "effect": [fit.effect[row, found].mean() if found else np.nan for found in members],
-                "members": ["; ".join(names.iloc[found]) for found in strongest_first],
+                "effect": [question.effect[found].mean() if found else np.nan for found in members],
+                "members": ["; ".join(names[found]) for found in strongest_first],
                 "unmatched": ["; ".join(each.unmatched) for each in self.sets],
             }
         )

@@ -12,9 +12,9 @@ from msdask.settings import Settings
 from msdask_flows.stages.cohort import selected_spectra
 from msdask_flows.stages.coordinates import cube_coordinates
 from msdask_flows.stages.features import feature_result
-from msdask_flows.stages.gel_channels import normalise_channels
-from msdask_flows.stages.gel_layout import channel_table
-from msdask_flows.stages.gel_tables import normalise_wide_table
+from msdask_flows.stages.gels.channels import normalise_channels
+from msdask_flows.stages.gels.layout import channel_table
+from msdask_flows.stages.gels.wide_tables import normalise_wide_table
 from msdask_flows.stages.runtime import Upstream
 from msdask_storage.cubes import publish_cube
 from msdask_storage.results import Chunked

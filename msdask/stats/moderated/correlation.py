@@ -46,9 +46,9 @@ def lowest_correlation(blocks: np.ndarray) -> float:
     return 0.01 - 1 / max(largest - 1, 1)
 
 
-def whitener(blocks: np.ndarray, correlation: float) -> np.ndarray:
-    """The matrix that makes rows independent. Being symmetric, it treats a block's rows alike."""
-    covariance = (1 - correlation) * np.eye(len(blocks)) + correlation * blocks @ blocks.T
+def whitener(blocks: np.ndarray, correlation: float, rows: np.ndarray) -> np.ndarray:
+    """The matrix that makes `rows` independent. Being symmetric, it treats a block's rows alike."""
+    covariance = (1 - correlation) * np.eye(len(rows)) + correlation * blocks[rows] @ blocks[rows].T
     eigenvalues, vectors = np.linalg.eigh(covariance)
     return (vectors / np.sqrt(eigenvalues)) @ vectors.T
 

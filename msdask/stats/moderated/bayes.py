@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
-from scipy.optimize import brentq
 
 # Bounds on the standard deviation of true log2 fold changes, where few features inform it.
 _EFFECT_LIMITS = (0.1, 4.0)
@@ -31,6 +30,8 @@ class VariancePrior:
 
 def fit_variance_prior(variances: np.ndarray, df: np.ndarray) -> VariancePrior:
     """Match the mean and variance of the log variances."""
+    from scipy.optimize import brentq  # Slow to import, and workers only apply the prior.
+
     floored = np.maximum(variances, 1e-5 * (np.median(variances) or 1))
     if len(variances) < 2:
         return VariancePrior(0, float(floored[0]), float(df[0]))
@@ -65,15 +66,18 @@ def fit_effect_prior(
     return float(np.clip(estimates, *np.square(_EFFECT_LIMITS) / variance).mean())
 
 
-def log_odds(
-    t_squared: np.ndarray,
-    unscaled: np.ndarray,
-    df: np.ndarray,
-    *,
-    proportion: float,
-    effect_variance: float,
-) -> np.ndarray:
-    """The natural log of the posterior odds that a feature has changed."""
-    widening = 1 + effect_variance / unscaled
-    gain = t_squared * (1 - 1 / widening) / (t_squared / widening + df)
-    return special.logit(proportion) - np.log(widening) / 2 + (1 + df) / 2 * np.log1p(gain)
+@dataclass(frozen=True, eq=False)
+class LogOdds:
+    """The natural log of the posterior odds that a feature has changed.
+
+    `unscaled` and `effect_variance` are as for `fit_effect_prior`.
+    """
+
+    proportion: float
+    effect_variance: float
+    unscaled: np.ndarray
+
+    def __call__(self, t_squared: np.ndarray, df: np.ndarray) -> np.ndarray:
+        widening = 1 + self.effect_variance / self.unscaled
+        gain = t_squared * (1 - 1 / widening) / (t_squared / widening + df)
+        return special.logit(self.proportion) - np.log(widening) / 2 + (1 + df) / 2 * np.log1p(gain)

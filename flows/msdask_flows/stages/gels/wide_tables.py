@@ -13,13 +13,15 @@ from msdask.gels.spots import join_channels
 from msdask.settings.gels import GelSettings
 from msdask_flows.stages.cohort import addresses
 from msdask_flows.stages.features import feature_result
-from msdask_flows.stages.gel_results import describe_bias, describe_method, spot_features
+from msdask_flows.stages.gels.results import (
+    describe_bias,
+    describe_method,
+    lost_values,
+    spot_features,
+)
 from msdask_flows.stages.runtime import map_blocks
 from msdask_storage.raw import Address
 from msdask_storage.store import Store
-
-# No scanner's volumes reach 2^64, so larger values cannot be logarithms.
-_LARGEST_LOG = 64
 
 
 def normalise_wide_table(
@@ -38,11 +40,6 @@ def _normalise(
     columns = list(store.raw.read(places))
     spots, logs = join_channels(columns)
     logs[~np.isfinite(logs)] = np.nan
-    if (largest := np.fmax.reduce(np.abs(logs), axis=None)) > _LARGEST_LOG:
-        raise InputError(
-            f"{columns[0].metadata['file']}: a wide gel table must hold logarithms, but it has "
-            f"values up to {largest:g}. Take log2 first, or give the volumes in long form."
-        )
     counts = np.isfinite(logs).sum(axis=1)
     kept = (counts > 0) & ~is_pool.to_numpy()
     if not kept.any():
@@ -73,9 +70,11 @@ def _normalise(
         "spots": counts,
     }
     ids = is_pool.index[kept].tolist()
+    bias = describe_bias(names, ratios, everywhere, chosen=chosen)
+    bias["cautions"] += lost_values(logs, normalised[chosen])
     return {
         **feature_result(normalised[chosen], ids, spot_features(spots), scale="log"),
-        **describe_bias(names, ratios, everywhere, chosen=chosen),
+        **bias,
         "quality": pd.DataFrame(quality),
         "methods": [as_given if chosen == "none" else describe_method(chosen, settings)],
     }

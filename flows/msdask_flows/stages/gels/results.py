@@ -64,6 +64,15 @@ def describe_bias(
     }
 
 
+def lost_values(before: np.ndarray, after: np.ndarray) -> list[str]:
+    if not (count := (np.isfinite(before) & np.isnan(after)).sum()):
+        return []
+    return [
+        f"{count:,} values could not be normalised and count as missing, because their spot lacks "
+        "its position, or a volume in another dye of its gel."
+    ]
+
+
 def describe_method(method: str, settings: GelSettings) -> str:
     sentence = f"Values were normalised by {METHODS[method].description} (Kultima et al. 2006)."
     if "loess" not in METHODS[method].description:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from msdask.errors import InputError
 from msdask.readers.archives import plain_name
+from msdask.readers.labels import check_labels
 from msdask.readers.numbers import parse_number
 from msdask.readers.table import read_table
 from msdask.readers.text import read_text
@@ -32,8 +33,15 @@ class FeatureSet:
 
 def read_sets(path: Path | str) -> Pairs:
     """(set, member) pairs from GMT (name, description, members) or from a two-column table."""
-    if not plain_name(Path(path).name).lower().endswith(".gmt"):
-        return _read_pairs(path, _SET, ("member", "members", *_FEATURE, *_PROTEIN))
+    if plain_name(Path(path).name).lower().endswith(".gmt"):
+        pairs = _read_gmt(path)
+    else:
+        pairs = _read_pairs(path, _SET, ("member", "members", *_FEATURE, *_PROTEIN))
+    check_labels((name for name, _ in pairs), column="set", where=str(path))
+    return pairs
+
+
+def _read_gmt(path: Path | str) -> Pairs:
     pairs = []
     for number, line in enumerate(read_text(path).splitlines(), 1):
         cells = [cell.strip() for cell in line.split("\t")]

@@ -1,0 +1,1 @@
+"""The stage that normalises 2D-DIGE gels."""

@@ -1,0 +1,117 @@
+"""Moderated tests of a feature matrix, from settings to tables."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from msdask.features import FeatureMatrix
+from msdask.settings.gels import ModeratedSettings
+from msdask.settings.statistics import TestSettings
+from msdask.stats.analysis import Analysis, Method
+from msdask.stats.moderated import wording
+from msdask.stats.moderated.model import ModeratedTests
+from msdask.stats.moderated.units import prepare_units
+from msdask.stats.permutation import PermutationResult
+from msdask.stats.samples import Samples
+from msdask.stats.tables import permutation_columns
+
+_MOST_PERMUTED_PAIRS = 28
+
+
+class ModeratedAnalysis(Analysis):
+    """Empirical-Bayes tests of every term and contrast. Creating it fits the model."""
+
+    method: ModeratedTests
+
+    def __init__(
+        self, matrix: FeatureMatrix, tests: TestSettings, options: ModeratedSettings | None = None
+    ) -> None:
+        self.options = options or ModeratedSettings()
+        super().__init__(matrix, tests.model_copy(update={"method": "moderated"}))
+
+    def questions(self) -> list[str]:
+        """The terms, and the contrasts that are not one of them."""
+        names = list(self.method.questions)
+        if self._has_too_many_pairs():
+            names = names[: len(self.method.terms) + len(self.settings.contrasts)]
+        return [name for name in names if self._twin(name) == name]
+
+    def result(
+        self,
+        tables: Mapping[str, pd.DataFrame],
+        permuted: Mapping[str, PermutationResult],
+        *,
+        permutations: int,
+    ) -> dict[str, Any]:
+        """Contrasts have permutation results too, and there may be `log_odds_cutoffs`."""
+        if "contrasts" in tables:
+            names = list(self.method.questions)[len(self.method.terms) :]
+            found = [permuted.get(self._twin(name)) for name in names]
+            columns = permutation_columns(tables["contrasts"], found)
+            tables = {**tables, "contrasts": tables["contrasts"].assign(**columns)}
+        result = super().result(tables, permuted, permutations=permutations)
+        result["summary"]["tests"]["moderated"] = wording.summary(self.method, self.options)
+        if cutoffs := list(self._cutoffs(permuted)):
+            result["log_odds_cutoffs"] = pd.DataFrame(cutoffs)
+            result["exports"].append("log_odds_cutoffs")
+            result["findings"] += wording.findings(cutoffs)
+        return result
+
+    def design_cautions(self) -> list[str]:
+        notes, blocks = super().design_cautions(), self.samples.blocks
+        notes += [
+            f"'{term}' differs only between {blocks}s, so its p relies on the one correlation that "
+            f"all features are given. Where {blocks}s differ more than that, p is too small: trust "
+            "p_perm, q_perm and p_maxt over it."
+            for term in self.method.terms
+            if self.method.is_between_blocks(term)
+        ]
+        if self._has_too_many_pairs():
+            notes.append(
+                "There are too many pairs of levels to permute each. Name the comparisons that "
+                "need log-odds cut-offs or set tests in tests.contrasts."
+            )
+        return notes
+
+    def _prepare(self) -> tuple[Samples, Method]:
+        units = prepare_units(self.matrix, self.settings, self.options)
+        return units.samples, ModeratedTests(units, self.settings, self.options)
+
+    def _describe(self, summary: Mapping[str, Any]) -> str:
+        own = wording.summary(self.method, self.options)
+        return wording.describe_test(summary, own, self.settings)
+
+    def _has_too_many_pairs(self) -> bool:
+        return len(self.method.contrasts) - len(self.settings.contrasts) > _MOST_PERMUTED_PAIRS
+
+    def _twin(self, name: str) -> str:
+        """The term with this contrast's statistics (a factor of two levels), or else itself."""
+        question = self.method.questions[name]
+        term = self.method.questions.get(question.term)
+        alike = term and term.comparison == question.comparison
+        if term and alike and np.allclose(term.t, question.t, equal_nan=True):
+            return question.term
+        return name
+
+    def _cutoffs(self, permuted: Mapping[str, PermutationResult]) -> Iterator[dict[str, Any]]:
+        for name, result in permuted.items():
+            question = self.method.questions[name]
+            odds = question.log_odds
+            known = np.flatnonzero(np.isfinite(odds) & np.isfinite(result.q))
+            if not len(known):
+                continue
+            best_first = known[np.argsort(-odds[known], kind="stable")]
+            rates = np.maximum.accumulate(result.q[best_first])
+            levels = [(level, False) for level in sorted(self.options.fdr_levels)]
+            for level, lowest in [*levels, (rates[0], True)]:
+                count = int((rates <= level).sum())
+                yield {
+                    "term": question.term,
+                    "comparison": question.comparison,
+                    "fdr": level,
+                    "lowest": lowest,
+                    "log_odds": odds[best_first[count - 1]] if count else np.nan,
+                    "features": count,
+                }
