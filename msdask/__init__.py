@@ -16,6 +16,7 @@ _HOMES = {
     "InputError": "msdask.errors",
     "L1SVMSelector": "msdask.classify.embedded",
     "LassoSelector": "msdask.classify.embedded",
+    "Plots": "msdask.report.catalogue",
     "SPA": "msdask.classify.spa",
     "SVMRanking": "msdask.classify.embedded",
     "Spectrum": "msdask.spectrum",

@@ -11,6 +11,7 @@ from msdask.errors import InputError
 from msdask.features import FeatureMatrix
 from msdask.writers.tables import csv_text
 from msdask_flows.analysis import Analysis
+from msdask_flows.report import REPORT, write_report
 from msdask_storage.files import LocalFiles
 from msdask_storage.store import Store
 
@@ -27,16 +28,16 @@ def write_outputs(analysis: Analysis, folder: Path) -> list[str]:
     """Write every file, and remove those of an earlier analysis that this one does not have."""
     prepare_folder(folder)
     texts = dict(_files(analysis))
-    texts["summary.json"] = (
-        json.dumps({**analysis.summary, "files": sorted(texts)}, indent=2) + "\n"
-    )
+    listed = sorted([*texts, REPORT])
+    texts["summary.json"] = json.dumps({**analysis.summary, "files": listed}, indent=2) + "\n"
     out = LocalFiles(str(folder))
     refuse_to_overwrite_inputs(analysis.store, [folder / name for name in texts])
     for name in _earlier_files(out) - texts.keys():
         (out.root / name).unlink(missing_ok=True)
     for name, text in texts.items():
         out.write(name, text.encode())
-    return sorted(texts)
+    write_report(analysis, folder)
+    return sorted([*texts, REPORT])
 
 
 def refuse_to_overwrite_inputs(store: Store, paths: Iterable[Path]) -> None:

@@ -78,5 +78,9 @@ def analysis_stages(settings: Settings) -> list[Stage]:
         (testing and occurrences, Stage("mass_list", "occurrence:list_masses")),
         (classifying, Stage("classify", "classify:cross_validate")),
         (bool(settings.compare.selectors), Stage("compare", "compare:compare_selectors")),
+        (
+            settings.kind in ("spectra", "chromatograms"),
+            Stage("report_data", "report_data:gather_report_data"),
+        ),
     ]
     return [*feature_stages(settings), *(stage for wanted, stage in optional if wanted)]

@@ -8,7 +8,7 @@ import typer
 
 from msdask import __version__
 from msdask.errors import InputError
-from msdask_flows.cli import analysing, exchanging, keeping, serving
+from msdask_flows.cli import analysing, exchanging, keeping, reporting, serving
 
 app = typer.Typer(
     help="Biomarker studies on mass-spectrometry profiles. Try `msdask demo` first.",
@@ -25,6 +25,7 @@ for command in (
     analysing.run,
     analysing.ingest,
     analysing.analyze,
+    reporting.report,
     serving.predict,
     serving.serve,
     keeping.status,

@@ -1,0 +1,165 @@
+"""What the report shows of whole spectra: group means, the gel view and a few raw examples."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from distributed import Client
+
+from msdask.report.groups import grouping_factors, levels_of, studied_columns
+from msdask.report.thinning import bands, evenly, outline
+from msdask.settings import Settings
+from msdask_flows.stages.cohort import addresses, selected_spectra
+from msdask_flows.stages.cube_reading import CubeSlice, cube_axis, slices_of
+from msdask_flows.stages.runtime import Upstream, compute_missing
+from msdask_storage.raw import Address
+from msdask_storage.results import Result
+from msdask_storage.store import Store
+
+_SLICES_PER_BLOCK = 16
+_GEL_VIEW_ROWS = 400
+_EXAMPLE_POINTS = 6000
+_REJECTED_EXAMPLES = 3
+
+Group = tuple[str, str]
+"""A factor and one of its levels."""
+
+_EVERYONE: Group = ("", "")
+
+
+def gather_report_data(store: Store, settings: Settings, client: Client, upstream: Upstream) -> str:
+    results = {name: store.results.load(key) for name, key in upstream.items()}
+    labels = selected_spectra(store, settings)
+    cube = results.get("cube")
+    quality = (results["peak_lists"] if cube is None else cube)["quality"]
+    examples = _choose_examples(quality[quality["id"].isin(labels.index)])
+    places = addresses(store.ledger.state(), examples.values())
+    slices = [] if cube is None else slices_of(cube, labels.loc[list(examples.values())])
+    traces = store.results.key("example_traces", examples, [(p.block, p.ids) for p in slices])
+    work = {traces: (examples, places, upstream.get("cube"), slices)}
+    compute_missing(store, client, _trace_examples, work, label="Drawing examples")
+    if cube is None:
+        return traces
+
+    summary = {k: v for each in results.values() for k, v in each.get("summary", {}).items()}
+    labels = labels[labels.index.isin(cube["cells"]["id"])]
+    factors = grouping_factors(labels, studied_columns(summary))
+    blocks = _plan_blocks(store, cube, labels, sorted(factors))
+    key = store.results.key("report_data", traces, list(blocks), factors)
+    if store.results.has(key):
+        return key
+    compute_missing(store, client, _sum_block, blocks, label="Averaging spectra")
+    groups = [_EVERYONE, *((name, level) for name in factors for level in levels_of(labels[name]))]
+    ordered = labels.sort_values(factors[:1], kind="stable").index
+    shown = ordered[evenly(len(ordered), _GEL_VIEW_ROWS)].tolist()
+    result = {
+        **store.results.load(traces),
+        **_combine(store, list(blocks), groups, set(shown)),
+        "axis": cube_axis(store, cube.key),
+    }
+    return store.results.save(key, result, parts=[traces, *blocks])
+
+
+def _choose_examples(quality: pd.DataFrame) -> dict[str, str]:
+    """Ids by role: a typical spectrum, the weakest one used, and one for each kind of failure."""
+    is_rejected = quality["status"] == "rejected"
+    used, examples = quality[~is_rejected], {}
+    if "snr" in used:
+        used = used.sort_values("snr", kind="stable")
+    examples["Typical" if "snr" in used else "Accepted"] = used["id"].iloc[len(used) // 2]
+    if "snr" in used and len(used) > 1:
+        examples["Weakest accepted"] = used["id"].iloc[0]
+    failures = quality[is_rejected].assign(kind=lambda rows: rows["reason"].str.split(":").str[0])
+    for failure in failures.drop_duplicates("kind").head(_REJECTED_EXAMPLES).itertuples():
+        examples[f"Rejected ({failure.kind})"] = failure.id
+    return examples
+
+
+def _trace_examples(
+    store: Store,
+    examples: dict[str, str],
+    places: list[Address],
+    cube: str | None,
+    slices: list[CubeSlice],
+) -> dict[str, Any]:
+    traces = {
+        (entry_id, "raw"): (spectrum.mz, spectrum.intensity)
+        for entry_id, spectrum in zip(examples.values(), store.raw.read(places), strict=True)
+    }
+    for part in slices:
+        for entry_id, row in zip(part.ids, part.read(store), strict=True):
+            traces[entry_id, "processed"] = cube_axis(store, str(cube)), row
+    tables = []
+    for (entry_id, step), (x, y) in traces.items():
+        kept = outline(y, _EXAMPLE_POINTS)
+        columns = {"x": x[kept], "y": y[kept].astype(np.float32)}
+        tables.append(pd.DataFrame({"id": entry_id, "step": step, **columns}))
+    return {"examples": list(examples.items()), "traces": pd.concat(tables, ignore_index=True)}
+
+
+def _plan_blocks(
+    store: Store, cube: Result, labels: pd.DataFrame, factors: list[str]
+) -> dict[str, tuple[Any, ...]]:
+    """A block's key names only its own spectra and labels, so a new batch costs only itself."""
+    order = {block: number for number, block in enumerate(cube["blocks"])}
+    batches: dict[int, list[CubeSlice]] = {}
+    for part in sorted(slices_of(cube, labels), key=lambda part: order[part.block]):
+        batches.setdefault(order[part.block] // _SLICES_PER_BLOCK, []).append(part)
+    blocks = {}
+    for parts in batches.values():
+        own = labels.loc[[entry_id for part in parts for entry_id in part.ids], factors]
+        levels = {name: own[name].tolist() for name in factors}
+        key = store.results.key("group_block", [(p.block, p.ids, p.samples) for p in parts], levels)
+        blocks[key] = (cube["recipe"], parts, levels)
+    return blocks
+
+
+def _sum_block(
+    store: Store, recipe: str, parts: list[CubeSlice], levels: dict[str, list[str]]
+) -> dict[str, Any]:
+    """Every sample weighs the same in its group, however many replicates it has."""
+    axis = store.results.load(recipe)["axis"]
+    samples = [sample for part in parts for sample in part.samples]
+    members = {_EVERYONE: np.ones(len(samples), bool)}
+    for name, column in levels.items():
+        members |= {(name, each): np.array(column) == each for each in sorted(set(column) - {""})}
+    weights = np.zeros((len(members), len(samples)), np.float32)
+    for row, is_member in zip(weights, members.values(), strict=True):
+        own = [sample for sample, wanted in zip(samples, is_member, strict=True) if wanted]
+        replicates = Counter(own)
+        row[is_member] = [1 / replicates[sample] for sample in own]
+    sums, rows_of_view, start = np.zeros((len(members), len(axis))), [], 0
+    for part in parts:
+        rows = part.read(store)
+        sums += weights[:, start : start + len(rows)] @ rows
+        rows_of_view.append(bands(rows, axis))
+        start += len(rows)
+    return {
+        "groups": list(members),
+        "samples": weights.sum(axis=1).round().tolist(),
+        "sums": sums.astype(np.float32),
+        "ids": [entry_id for part in parts for entry_id in part.ids],
+        "bands": np.concatenate(rows_of_view),
+    }
+
+
+def _combine(
+    store: Store, blocks: list[str], groups: list[Group], shown: set[str]
+) -> dict[str, Any]:
+    width = store.results.load(blocks[0]).array("sums").shape[1]
+    sums, samples = np.zeros((len(groups), width)), np.zeros(len(groups), int)
+    ids, rows = [], []
+    for block in map(store.results.load, blocks):
+        places = [groups.index(tuple(group)) for group in block["groups"]]
+        sums[places] += block["sums"]
+        samples[places] += np.array(block["samples"], int)
+        wanted = [row for row, entry_id in enumerate(block["ids"]) if entry_id in shown]
+        ids += [block["ids"][row] for row in wanted]
+        rows.append(block["bands"][wanted])
+    return {
+        "groups": pd.DataFrame(groups, columns=["factor", "level"]).assign(samples=samples),
+        "means": (sums / samples[:, None]).astype(np.float32),
+        "band_ids": ids,
+        "bands": np.concatenate(rows),
+    }

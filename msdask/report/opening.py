@@ -1,0 +1,102 @@
+"""The report's first screen: what was measured, rejected and found, in plain sentences."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from msdask.errors import abbreviate
+from msdask.report.study import Study
+
+_TITLES = {
+    "spectra": "Mass-spectrometry profiles",
+    "chromatograms": "Chromatograms",
+    "peaks": "Peak profiles",
+    "gels": "2D-DIGE gels",
+}
+_FATES = {
+    "rejected": "rejected",
+    "excluded": "left out",
+    "flagged": "flagged, but analysed",
+}
+
+
+def title(study: Study) -> str:
+    about = study.settings["tests"]["formula"] or study.settings["classify"]["column"]
+    return _TITLES[study.kind] + (f" by {about}" if about else "")
+
+
+def key_figures(study: Study) -> Iterator[tuple[str, str]]:
+    summary = study.summary
+    yield f"{summary['samples']:,}", "samples"
+    yield f"{summary['spectra']['accepted']:,}", f"{study.many} used"
+    yield f"{summary['spectra']['rejected']:,}", "rejected"
+    yield f"{summary['peaks']:,}", f"{study.noun}s"
+    for term, counts in list(summary.get("tests", {}).get("terms", {}).items())[:3]:
+        yield f"{counts['significant']:,}", f"significant for {term}"
+    if cv := summary.get("cv"):
+        p = "no permutation test" if cv["p_value"] is None else f"p = {cv['p_value']:.2g}"
+        yield f"{cv['balanced_accuracy']:.2f}", f"balanced accuracy ({p})"
+
+
+def measured(study: Study) -> Iterator[str]:
+    used = study.qc[study.qc["status"].isin(["accepted", "flagged"])]
+    count, samples = len(used), len(study.samples.rows)
+    batches = _count(used["batch"].nunique(), "batch", "batches")
+    days = sorted(set(used["acquired"].str[:10]) - {""})
+    when = f", acquired on {days[0]}" if days else ""
+    when = f", acquired from {days[0]} to {days[-1]}" if len(days) > 1 else when
+    yield (
+        f"{_count(count, study.one, study.many)} of {_count(samples, 'sample')} "
+        f"{_were(count)} analysed, from {batches}{when}."
+    )
+    places = study.positions
+    span = f", from {study.place_name(places.min())} to {places.max():.{study.decimals}f}"
+    span *= not study.is_named and study.kind != "gels" and len(places) > 1
+    yield f"Each sample is described by {_count(len(places), study.noun)}{span}."
+    for factor in study.factors:
+        groups = (f"{level} ({len(rows):,})" for level, rows in study.groups(factor).items())
+        yield f"Samples by {factor}: {abbreviate(groups, 8)}."
+    if where := study.settings["where"]:
+        yield f"Only {study.many} matching {where} were analysed."
+
+
+def rejected(study: Study) -> Iterator[str]:
+    total = _count(len(study.qc), study.one, study.many)
+    if not (study.qc["status"] == "rejected").any():
+        yield f"None of the {total} was rejected."
+    for status, fate in _FATES.items():
+        reasons = study.qc.loc[study.qc["status"] == status, "reason"]
+        if len(reasons):
+            kinds = reasons.map(lambda reason: re.split("[:;]", reason)[0]).value_counts()
+            listed = abbreviate(f"{kind} ({count:,})" for kind, count in kinds.items())
+            yield f"{len(reasons):,} of {total} {_were(len(reasons))} {fate}: {listed}."
+
+
+def found(study: Study) -> Iterator[str]:
+    yield from study.results["overview"]["findings"]
+    for term, rows in study.terms.items():
+        significant = rows[rows["q_bh"] <= study.alpha].nsmallest(3, "p")
+        if len(significant):
+            named = (study.names[feature] + _change(row) for feature, row in significant.iterrows())
+            yield f"The clearest for {term}: {'; '.join(named)}."
+    if not study.terms and "cv" not in study.summary:
+        yield "No groups were compared: this analysis has neither a formula nor a class to predict."
+
+
+def _change(test: pd.Series) -> str:
+    """In words, for a comparison of two groups only."""
+    ratio, groups = test.get("fold_change", np.nan), str(test.get("comparison")).split(" - ")
+    if not np.isfinite(ratio) or len(groups) != 2:
+        return ""
+    higher, lower = groups if ratio >= 1 else groups[::-1]
+    return f" ({max(ratio, 1 / ratio):,.1f} times as high in {higher} as in {lower})"
+
+
+def _count(number: int, one: str, many: str = "") -> str:
+    return f"{number:,} {one if number == 1 else many or one + 's'}"
+
+
+def _were(number: int) -> str:
+    return "was" if number == 1 else "were"

@@ -1,0 +1,122 @@
+"""The report as one HTML file that needs nothing else."""
+
+import base64
+import json
+import logging
+from collections.abc import Callable, Iterable, Sequence
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jinja2 import Environment, StrictUndefined
+
+from msdask.report import opening
+from msdask.report.catalogue import SECTIONS
+from msdask.report.figure import PerFeature, Plot, finished
+from msdask.report.methods import methods_and_references
+from msdask.report.study import Results, Study
+from msdask.report.tables import TABLES, Table, heading
+
+logger = logging.getLogger("msdask")
+
+_CORRECTED = ("q_bh", "q_perm", "p_maxt")
+
+
+def render_report(results: Results, *, cautions: Sequence[str] = ()) -> str:
+    """The page for an analysis's stored results; `cautions` come before its own."""
+    study, arrays = Study(results), _Arrays()
+    sections, views, failures = {}, {}, list[str]()
+    for section, draws in SECTIONS.items():
+        cards: dict[str, Plot | Table] = {}
+        for draw in draws:
+            if plot := _attempt(draw, study, failures):
+                cards[draw.__name__] = plot
+        tables = TABLES[section](study) if section in TABLES else ()
+        listed = {f"{section.lower()}_table_{n}": table for n, table in enumerate(tables, start=1)}
+        cards = {**listed, **cards} if section == "Features" else {**cards, **listed}
+        for name, card in cards.items():
+            views[name] = [
+                _columns(study, view, arrays) if isinstance(card, Table) else finished(view, arrays)
+                for view in card.views.values()
+            ]
+        if cards:
+            sections[f"{study.noun.capitalize()}s" if section == "Features" else section] = cards
+    data = {
+        "views": views,
+        "detailed": study.detailed.tolist(),
+        "alpha": study.alpha,
+        "arrays": arrays.encoded,
+    }
+    methods, references = methods_and_references(study)
+    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
+    environment.tests["table"] = lambda card: isinstance(card, Table)
+    return environment.from_string(_asset("page.html")).render(
+        title=opening.title(study),
+        figures=list(opening.key_figures(study)),
+        measured=list(opening.measured(study)),
+        rejected=list(opening.rejected(study)),
+        found=list(opening.found(study)),
+        cautions=[*cautions, *results["overview"]["cautions"], *failures],
+        sections=sections,
+        noun=study.noun,
+        methods=methods,
+        references=references,
+        settings=json.dumps(study.settings, indent=2, ensure_ascii=False),
+        version=study.summary["versions"]["msdask"],
+        # Without "<", no text can end the script element.
+        data=json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", r"\u003c"),
+        style=_asset("page.css"),
+        plotly=files("plotly").joinpath("package_data/plotly.min.js").read_text("utf-8"),
+        scripts=[_asset(name) for name in ("table.js", "page.js")],
+    )
+
+
+def _attempt(
+    draw: Callable[[Study], Plot | None], study: Study, failures: list[str]
+) -> Plot | None:
+    """A plot that fails is named among the cautions, and does not cost the user the report."""
+    try:
+        return draw(study)
+    except (ArithmeticError, LookupError, ValueError) as error:
+        failures.append(f"The plot '{draw.__name__}' could not be drawn: {error!r}.")
+        logger.warning("%s", failures[-1], exc_info=True)
+        return None
+
+
+def _asset(name: str) -> str:
+    return files("msdask.report").joinpath("assets", name).read_text("utf-8")
+
+
+class _Arrays:
+    """Packs numbers as base64. An array that several figures share is stored once."""
+
+    def __init__(self) -> None:
+        self._numbers: dict[tuple[str, bytes], int] = {}
+
+    def __call__(self, array: np.ndarray | PerFeature, *, exact: bool = False) -> dict[str, Any]:
+        if isinstance(array, PerFeature):
+            return {"perFeature": array.rows if isinstance(array.rows, list) else self(array.rows)}
+        kind = "u1" if array.dtype == np.uint8 else "f8" if exact else "f4"
+        content = kind, array.astype(f"<{kind}").tobytes()
+        number = self._numbers.setdefault(content, len(self._numbers))
+        return {"packed": number, "width": array.shape[1] if array.ndim == 2 else 0}
+
+    @property
+    def encoded(self) -> Iterable[tuple[str, str]]:
+        return [(kind, base64.b64encode(content).decode()) for kind, content in self._numbers]
+
+
+def _columns(study: Study, table: pd.DataFrame, arrays: _Arrays) -> dict[str, Any]:
+    columns = []
+    for name, values in table.items():
+        column: dict[str, Any] = {"heading": heading(str(name)), "corrected": name in _CORRECTED}
+        if values.dtype.kind in "iuf":
+            decimals = 0 if values.dtype.kind != "f" else None
+            column["decimals"] = study.decimals if name == study.axis else decimals
+            column["numbers"] = arrays(values.to_numpy(float), exact=True)
+        else:
+            column["texts"] = values.fillna("").astype(str).tolist()
+        columns.append(column)
+    is_numbered = table.index.dtype.kind == "i"
+    return {"columns": columns, "index": arrays(table.index.to_numpy()) if is_numbered else None}

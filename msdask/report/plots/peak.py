@@ -1,0 +1,137 @@
+"""Plots of the chosen peak. Whatever differs from peak to peak is a `PerFeature`."""
+
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from msdask.report import figure as f
+from msdask.report.figure import PerFeature, Plot, Spec
+from msdask.report.groups import levels_of
+from msdask.report.plots.spectra import mean_profiles
+from msdask.report.study import SHAPE_POINTS, Study
+from msdask.stats.stabilise import generalised_log
+
+_WIDTHS_EACH_SIDE = 2.5
+_MOST_STEPS = 12  # a covariate with more values has no line through its means
+_MOST_INTERACTIONS = 3
+
+
+def peak_shape(study: Study) -> Plot | None:
+    axis = study.find("report_data", "axis")
+    if axis is None:
+        return None
+    at = study.positions[study.detailed]
+    reach = _WIDTHS_EACH_SIDE * study.widths[study.detailed]
+    first, apex, last = np.searchsorted(axis, [at - reach, at, at + reach])
+    # Points of the axis itself, the apex among them, rather than interpolated ones.
+    steps = np.ceil((last - first).clip(min=1) / SHAPE_POINTS).astype(int)
+    offsets = steps[:, None] * (np.arange(SHAPE_POINTS) - SHAPE_POINTS // 2)
+    half = np.maximum(last - first, 12)[:, None] // 2
+    window = (apex[:, None] + offsets.clip(-half, half)).clip(0, len(axis) - 1)
+    x, views = PerFeature(axis[window]), {}
+    for factor in study.factors or [""]:
+        rows = zip(study.groups(factor), mean_profiles(study, factor), strict=True)
+        data = [
+            f.curve(x, PerFeature(mean[window]), f.line_of(number, width=2), name=level)
+            for number, (level, mean) in enumerate(rows)
+        ]
+        y = f.axis("Mean intensity (a.u.)", rangemode="tozero")
+        views[factor] = _titled(study, f.figure(data, f.axis(study.axis_title), y))
+    return Plot("Shape", f"The mean {study.one} of each group around the peak.", views)
+
+
+def peak_values(study: Study) -> Plot:
+    shown, values = study.shown_samples, study.samples.values[:, study.detailed]
+    rows, y = study.samples.rows.iloc[shown], PerFeature(values[shown].T)
+    text, jitter = list(rows["sample"]), np.random.default_rng(0).uniform(-0.2, 0.2, len(shown))
+    style = {"size": 7 if len(shown) < 150 else 4, "opacity": 0.75}
+    views = {}
+    for factor in study.factors or [""]:
+        groups = study.groups(factor)
+        codes = np.full(len(values), np.nan)
+        for number, own in enumerate(groups.values()):
+            codes[own] = number
+        fills = [f.colour(int(code)) for code in np.nan_to_num(codes[shown])]
+        mean, deviation, _ = _moments(values, list(groups.values()))
+        bar = {"color": f.INK, "symbol": "line-ew", "size": 10, "line": {"width": 2}}
+        beside = np.arange(len(groups)) + 0.33
+        data = [
+            f.points(codes[shown] + jitter, y, style | {"color": fills}, text=text),
+            f.points(beside, PerFeature(mean), bar, error_y=_errors(deviation, f.INK)),
+        ]
+        data[0]["hovertemplate"] = "%{text}: %{y:.4~g}<extra></extra>"
+        data[1]["hovertemplate"] = "mean %{y:.4~g}<extra></extra>"
+        x = f.named_axis(factor, list(groups), range=[-0.5, len(groups) - 0.4])
+        views[factor] = _titled(study, f.figure(data, x, f.axis(study.value_title)))
+    for name in _covariates(study):
+        data = [f.points(_numbers(rows[name]), y, f.marker_of(0, **style), text=text)]
+        views[name] = _titled(study, f.figure(data, f.axis(name), f.axis(study.value_title)))
+    caption = "A point per sample, replicates averaged. Bars: mean ± standard deviation."
+    if len(shown) < len(values):
+        caption += f" {len(shown):,} of {len(values):,} samples are drawn; the bars use all."
+    return Plot("Value per sample", caption, views)
+
+
+def interaction(study: Study) -> Plot | None:
+    tests, rows = study.summary.get("tests", {}), study.samples.rows
+    levels = {
+        name: levels_of(rows[name]) for name in study.factors if name in tests.get("factors", ())
+    }
+    for name in _covariates(study):
+        steps = sorted(rows.loc[_numbers(rows[name]).notna(), name].unique(), key=float)
+        if len(steps) <= _MOST_STEPS:
+            levels[name] = steps
+    pairs = sorted(combinations(levels, 2), key=lambda pair: ":".join(pair) not in study.terms)
+    if not pairs:
+        return None
+    values, title = study.samples.values[:, study.detailed].astype(float), study.value_title
+    if tests["stabilised"]:
+        values, title = generalised_log(values), f"log₂ {title.removesuffix(' (a.u.)').lower()}"
+    views = {}
+    for pair in pairs[:_MOST_INTERACTIONS]:
+        lines, along = sorted(pair, key=lambda name: len(levels[name]))
+        data = []
+        for number, level in enumerate(levels[lines]):
+            cells = [(rows[lines] == level) & (rows[along] == step) for step in levels[along]]
+            mean, deviation, count = _moments(values, [np.flatnonzero(cell) for cell in cells])
+            x = np.arange(len(cells)) + 0.12 * (number / (len(levels[lines]) - 1) - 0.5)
+            errors = _errors(deviation / np.sqrt(count.clip(min=1)), f.colour(number))
+            more = {"mode": "lines+markers", "marker": f.marker_of(number), "error_y": errors}
+            data.append(f.curve(x, PerFeature(mean), f.line_of(number), name=level, **more))
+        x_axis = f.named_axis(along, levels[along], range=[-0.4, len(levels[along]) - 0.6])
+        views[" × ".join(pair)] = _titled(study, f.figure(data, x_axis, f.axis(title)))
+    caption = "Mean ± standard error of the samples. Without an interaction, lines are parallel."
+    return Plot("Interaction", caption, views)
+
+
+def _covariates(study: Study) -> list[str]:
+    named = study.summary.get("tests", {}).get("covariates", [])
+    return [name for name in named if name in study.samples.rows]
+
+
+def _numbers(column: pd.Series) -> pd.Series:
+    return pd.to_numeric(column, errors="coerce").astype(float)
+
+
+def _moments(values: np.ndarray, groups: list[np.ndarray]) -> np.ndarray:
+    """The mean, standard deviation and number of known values, each (feature, group)."""
+    found = []
+    for rows in groups:
+        own = values[rows].astype(float)
+        count = np.isfinite(own).sum(axis=0)
+        mean = np.nansum(own, axis=0) / np.where(count, count, np.nan)
+        squares = np.nansum((own - mean) ** 2, axis=0)
+        found.append([mean, np.sqrt(squares / np.where(count > 1, count - 1, np.nan)), count])
+    return np.transpose(found, (1, 2, 0))
+
+
+def _errors(sizes: np.ndarray, colour: str) -> Spec:
+    return {"array": PerFeature(sizes), "color": colour, "thickness": 1.2, "width": 0}
+
+
+def _titled(study: Study, spec: Spec) -> Spec:
+    names = PerFeature([study.names[feature] for feature in study.detailed])
+    title = {"text": names, "font": {"size": 13}, "x": 0.5, "y": 0.98, "yanchor": "top"}
+    spec["layout"] |= {"title": title, "margin": spec["layout"]["margin"] | {"t": 52}}
+    return spec

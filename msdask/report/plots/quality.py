@@ -1,0 +1,147 @@
+"""Plots of the measurements' quality."""
+
+import numpy as np
+import pandas as pd
+
+from msdask.report import figure as f
+from msdask.report.figure import Plot
+from msdask.report.study import Study
+from msdask.report.thinning import evenly
+
+_MOST_POINTS = 1500
+_MOST_NAMED_BATCHES = 12
+_MEASURES = {
+    "total_intensity": "Total raw intensity (a.u.)",
+    "mass_shift_ppm": "Mass shift before alignment (ppm)",
+    "noise": "Noise (a.u.)",
+    "peak_count": "Number of peaks",
+    "snr": "Highest signal-to-noise ratio",
+}
+
+
+def alignment(study: Study) -> Plot | None:
+    names = {"Before": "mass_error_before_ppm", "After": "mass_error_after_ppm"}
+    errors = study.qc.loc[study.spectra.rows.index].reindex(columns=names.values()).dropna()
+    if errors.empty:
+        return None
+    if study.settings["align"]["method"] == "none":
+        names = {"Not aligned": names["Before"]}
+    series = {
+        f"{name} (median {errors[column].median():.3g} ppm)": errors[column].to_numpy(float)
+        for name, column in reversed(names.items())
+    }
+    return Plot(
+        "Alignment",
+        "Each spectrum's median distance from the landmark peaks that it was fitted to.",
+        {"": _histograms(series, "Mass error (ppm)", "Spectra")},
+    )
+
+
+def replicates(study: Study) -> Plot | None:
+    rows = study.spectra.rows
+    # In order of sample, so neighbours are either replicates or different samples.
+    is_pair = rows["sample"].to_numpy()[1:] == rows["sample"].to_numpy()[:-1]
+    if not is_pair.any() or len(study.features) < 3:
+        return None
+    firsts = np.flatnonzero(is_pair)[evenly(is_pair.sum(), _MOST_POINTS)]
+    left, right = np.random.default_rng(0).integers(len(rows), size=(2, _MOST_POINTS))
+    differ = rows["sample"].to_numpy()[left] != rows["sample"].to_numpy()[right]
+    pairs = {"Replicates": (firsts, firsts + 1), "Different samples": (left[differ], right[differ])}
+    series = {}
+    for name, (first, second) in pairs.items():
+        found = _correlations(study.spectra.values[first], study.spectra.values[second])
+        if len(found):
+            series[f"{name} (median {np.median(found):.3f})"] = found
+    if not series:
+        return None
+    title = f"Pearson correlation over all {study.noun}s"
+    return Plot(
+        "Replicate agreement",
+        "Successive replicates of a sample should agree better than random pairs of samples.",
+        {"": _histograms(series, title, "Share of pairs (%)", as_share=True)},
+    )
+
+
+def batches(study: Study) -> Plot | None:
+    measures = [name for name in _MEASURES if name in study.qc and study.qc[name].notna().any()]
+    if not measures:
+        return None
+    qc = study.qc[study.qc[measures].notna().any(axis=1)]
+    times = pd.to_datetime(qc["acquired"], errors="coerce", utc=True, format="ISO8601")
+    is_timed = bool(times.notna().all())
+    keys = {"start": times.groupby(qc["batch"]).transform("min"), "batch": qc["batch"]}
+    qc = qc.loc[pd.DataFrame({**keys, "time": times}).sort_values([*keys, "time"]).index]
+    qc = qc.assign(order=np.arange(1, len(qc) + 1))
+    by_batch = qc.groupby("batch", sort=False)
+    spans = by_batch["order"].agg(["min", "max"])
+    order = "order of acquisition" if is_timed else "order of sample name"
+    x = f.axis(f"{study.many.capitalize()} in {order}")
+    if len(spans) > 1:
+        named = spans.iloc[evenly(len(spans), _MOST_NAMED_BATCHES)]
+        x = f.named_axis(f"Batches, each in {order}", list(named.index), named.mean(axis=1))
+    shown = qc.iloc[evenly(len(qc), _MOST_POINTS)]
+    text = shown["source"] + ("\n" + shown["acquired"].str[:19] if is_timed else "")
+    shade = spans.index.get_indexer(shown["batch"]) % 2
+    is_rejected = (shown["status"] == "rejected").to_numpy()
+    kinds = [
+        (~is_rejected & (shade == 0), {"color": f.BLUE, "size": 5}, {}),
+        (~is_rejected & (shade == 1), {"color": f.SKY, "size": 5}, {}),
+        (is_rejected, {"color": f.RED, "size": 8, "symbol": "x"}, {"name": "Rejected"}),
+    ]
+    steps = np.column_stack([spans, np.full(len(spans), np.nan)]).ravel()
+    views = {}
+    for name in measures:
+        data = [
+            f.points(shown["order"][own], shown[name][own], style, text=list(text[own]), **more)
+            for own, style, more in kinds
+            if own.any()
+        ]
+        medians = qc[name].where(qc["status"] != "rejected").groupby(qc["batch"]).median()
+        heights = np.repeat(medians[spans.index].to_numpy(float), 3)
+        data.append(f.curve(steps, heights, {"color": f.INK, "width": 2}, name="Batch median"))
+        views[_MEASURES[name].split(" (")[0]] = f.figure(data, x, f.axis(_MEASURES[name]))
+    caption = "Steps between batches and trends within one point to the instrument, not to biology."
+    if len(shown) < len(qc):
+        caption += f" {len(shown):,} of the {len(qc):,} {study.many} are drawn; medians use all."
+    return Plot("Batches over time" if is_timed else "Batches", caption, views)
+
+
+def variance(study: Study) -> Plot | None:
+    table = study.find("features", "variance")
+    if table is None or "mean_after" not in table:
+        return None
+    shown = table.iloc[evenly(len(table), _MOST_POINTS)]
+    text = [study.names[row] for row in shown.index]
+    views = {}
+    for when, scale, unit in (("before", "log", "a.u."), ("after", "linear", "log₂ units")):
+        trend = study.summary["variance"][f"trend_{when}"]
+        name = "Peaks" if trend is None else f"Peaks (rank correlation {trend:.2f})"
+        means, variances = shown[f"mean_{when}"], shown[f"variance_{when}"]
+        views[f"{when.capitalize()} the logarithm"] = f.figure(
+            [f.points(means, variances, f.marker_of(0, size=5), text=text, name=name)],
+            f.axis(f"Mean ({unit})", type=scale),
+            f.axis(f"Variance (squared {unit})", type=scale),
+        )
+    caption = "The tests assume that a peak's variance does not grow with its mean."
+    return Plot("Variance against mean", caption, views)
+
+
+def _correlations(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Of each row with its partner, over the columns that both have."""
+    shared = np.isfinite(first) & np.isfinite(second)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        a, b = (np.where(shared, each, 0.0) for each in (first, second))
+        a, b = ((x - x.sum(axis=1)[:, None] / shared.sum(axis=1)[:, None]) * shared for x in (a, b))
+        found = (a * b).sum(axis=1) / np.sqrt((a * a).sum(axis=1) * (b * b).sum(axis=1))
+    return found[np.isfinite(found)]
+
+
+def _histograms(
+    series: dict[str, np.ndarray], x_title: str, y_title: str, *, as_share: bool = False
+) -> f.Spec:
+    edges = np.histogram_bin_edges(np.concatenate(list(series.values())), 40)
+    data = []
+    for (name, values), fill in zip(series.items(), (f.BLUE, f.ORANGE), strict=False):
+        counts = np.histogram(values, edges)[0] * (100 / len(values) if as_share else 1)
+        data.append(f.bars((edges[1:] + edges[:-1]) / 2, counts, fill, name=name, opacity=0.75))
+    return f.figure(data[::-1], f.axis(x_title), f.axis(y_title), barmode="overlay", bargap=0.05)

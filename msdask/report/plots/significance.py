@@ -1,0 +1,176 @@
+"""Plots of the tests: volcanoes, p-value histograms, the dendrogram and the sets."""
+
+import numpy as np
+import pandas as pd
+
+from msdask.report import figure as f
+from msdask.report.figure import Plot, Spec
+from msdask.report.study import Study
+from msdask.report.thinning import evenly
+
+_VOLCANO_POINTS = 20_000
+_MOST_CONTRASTS = 12
+_MOST_BRANCHES = 40_000
+_P_LIMITS = (0.05, 1e-3, 1e-5)
+_P_CLASSES = {
+    "p > 0.05": "#C9CED4",
+    "p ≤ 0.05": "#F0B94A",
+    "p ≤ 0.001": f.RED,
+    "p ≤ 0.00001": "#5C1F00",
+}
+
+
+def volcano(study: Study) -> Plot | None:
+    tables = dict(study.terms)
+    contrasts = study.find("tests", "contrasts")
+    if contrasts is not None and len(contrasts) <= _MOST_CONTRASTS * len(study.features):
+        for (term, name), rows in contrasts.groupby(["term", "comparison"], sort=False):
+            if term not in study.terms or set(study.terms[term].get("comparison", "")) - {name, ""}:
+                tables[f"{term}: {name}"] = rows.set_index("feature")
+    most = min(4000, _VOLCANO_POINTS // max(len(tables), 1))
+    tables = {name: rows.dropna(subset="p") for name, rows in tables.items()}
+    views = {name: _volcano(study, rows, most) for name, rows in tables.items() if len(rows)}
+    if not views:
+        return None
+    caption = (
+        f"Size of the effect against strength of the evidence. Click a {study.noun} to choose it."
+    )
+    if len(study.features) > most:
+        caption += f" Beyond the {most // 2:,} strongest, an even selection is drawn."
+    return Plot("Volcano plot", caption, views)
+
+
+def _volcano(study: Study, rows: pd.DataFrame, most: int) -> Spec:
+    rows = rows.sort_values("p")
+    rest = rows.iloc[most // 2 :]
+    found = int((rows["q_bh"] <= study.alpha).sum())
+    labels = {False: f"Not significant ({len(rows) - found:,})"}
+    labels[True] = f"FDR ≤ {study.alpha * 100:g}% ({found:,})"
+    rows = pd.concat([rows.iloc[: most // 2], rest.iloc[evenly(len(rest), most // 2)]])
+    column, title = effect_axis(study, rows)
+    has_odds = "log_odds" in rows and np.isfinite(rows["log_odds"]).all()
+    y = rows["log_odds"] if has_odds else -np.log10(rows["p"].clip(lower=1e-300))
+    data = []
+    for is_found, own in rows.groupby(rows["q_bh"] <= study.alpha):
+        style = {"color": f.RED if is_found else f.GREY, "size": 6, "opacity": 0.75}
+        text, chosen = [study.names[each] for each in own.index], own.index.to_numpy()
+        more = {"name": labels[bool(is_found)], "text": text, "customdata": chosen}
+        data.append(f.points(own[column], y[own.index], style, **more))
+    y_title = "Log-odds of a change" if has_odds else "−log₁₀ p"
+    return f.figure(data, f.axis(title, zeroline=True, zerolinecolor=f.PALE), f.axis(y_title))
+
+
+def effect_axis(study: Study, rows: pd.DataFrame) -> tuple[str, str]:
+    """The column of these tests that measures the effect, and what to call it."""
+    if "effect" not in rows or rows["effect"].isna().all():
+        sizes = {"partial_eta2": "Partial η²", "epsilon2": "ε²", "statistic": "Test statistic"}
+        return next((name, title) for name, title in sizes.items() if name in rows)
+    is_log = "fold_change" in rows and rows["fold_change"].notna().any()
+    size = "log₂ fold change" if is_log else "difference"
+    names = set(rows.get("comparison", "")) - {""}
+    if len(names) > 1:
+        return "effect", f"Largest {size} between two groups"
+    return "effect", ", ".join([size if is_log else size.capitalize(), *names])
+
+
+def p_values(study: Study) -> Plot | None:
+    table = study.find("tests", "p_histogram")
+    if table is None:
+        return None
+    views = {}
+    for term, rows in table.groupby("term", sort=False):
+        widths = (rows["high"] - rows["low"]).to_numpy()
+        middles = rows["low"] + widths / 2
+        is_permuted = rows["permuted"].notna().any()
+        null = rows["permuted"] if is_permuted else rows["observed"].sum() * widths
+        name = "With labels permuted" if is_permuted else "Expected by chance"
+        data = [
+            f.bars(middles, rows["observed"], f.SKY, name="Observed", width=0.94 * widths),
+            f.curve(middles, null, {"color": f.INK, "width": 2, "shape": "hvh"}, name=name),
+        ]
+        x, y = f.axis("p-value", range=[0, 1]), f.axis(f"Number of {study.noun}s")
+        views[str(term)] = f.figure(data, x, y)
+    caption = "Real effects show as an excess of small p-values over what chance gives."
+    return Plot("p-values against the null", caption, views)
+
+
+def dendrogram(study: Study) -> Plot | None:
+    linkage = study.find("dendrogram", "linkage")
+    if linkage is None or not len(linkage):
+        return None
+    leaves, terms, p = (study.find("dendrogram", name) for name in ("leaves", "terms", "node_p"))
+    classes = (p[:, :, None] <= _P_LIMITS).sum(axis=2).astype(np.uint8)
+    x, height, parent = _tree_layout(linkage)
+    order = np.argsort(x[: len(leaves)])
+    scale = [[(n + end) / 4, c] for n, c in enumerate(_P_CLASSES.values()) for end in (0, 1)]
+    band = {
+        "type": "heatmap", "z": classes[order].T, "zmin": -0.5, "zmax": 3.5, "colorscale": scale,
+        "showscale": False, "yaxis": "y2", "hoverinfo": "skip", "ygap": 2,
+    }  # fmt: skip
+    text = [study.names[feature] for feature in leaves]
+    tips = f.points(
+        x[: len(leaves)], height[: len(leaves)], {"opacity": 0}, text=text, customdata=leaves
+    )
+    total = 360 + 22 * len(terms)
+    split = 22 * len(terms) / (total - 80)
+    views = {}
+    for column, term in enumerate(terms[: max(_MOST_BRANCHES // len(x), 1)]):
+        data = [band, tips]
+        for number, (name, colour) in enumerate(_P_CLASSES.items()):
+            nodes = np.flatnonzero(classes[:-1, column] == number)
+            gap, above = np.full(len(nodes), np.nan), parent[nodes]
+            xs = np.column_stack([x[nodes], x[nodes], x[above], gap]).ravel()
+            ys = np.column_stack([height[nodes], height[above], height[above], gap]).ravel()
+            line = {"color": colour, "width": 1.2}
+            data.append(f.curve(xs, ys, line, name=name, hoverinfo="skip"))
+        hidden = {"showticklabels": False, "ticks": "", "showgrid": False, "anchor": "y2"}
+        views[term] = f.figure(
+            data,
+            f.axis(f"{len(leaves):,} {study.noun}s", range=[-0.5, len(leaves) - 0.5], **hidden),
+            f.axis("1 − correlation", domain=[split + 0.01, 1], rangemode="nonnegative"),
+            height=total,
+            yaxis2=f.named_axis(
+                "", terms, domain=[0, split], autorange="reversed", fixedrange=True
+            ),
+            shapes=[f.rule(y=1 - study.settings["dendrogram"]["min_correlation"])],
+        )
+    caption = (
+        f"Correlated {study.noun}s, such as forms of one protein, share a branch. A branch has the "
+        "colour of its mean profile's unadjusted p-value for the chosen term; the bands colour "
+        f"single {study.noun}s for every term. The dotted line cuts the tree into clusters."
+    )
+    return Plot("Significance dendrogram", caption, views, wide=True)
+
+
+def _tree_layout(linkage: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each node's place along the leaves, its height and its parent."""
+    leaves = len(linkage) + 1
+    children = linkage[:, :2].astype(int)
+    sizes = np.r_[np.ones(leaves), linkage[:, 3]]
+    x, parent = np.zeros(len(sizes)), np.zeros(len(sizes), int)
+    for node, (left, right) in reversed(list(enumerate(children, start=leaves))):
+        x[left], x[right] = x[node], x[node] + sizes[left]
+        parent[[left, right]] = node
+    for node, (left, right) in enumerate(children, start=leaves):
+        x[node] = (x[left] + x[right]) / 2
+    return x, np.r_[np.zeros(leaves), linkage[:, 2]], parent
+
+
+def set_scores(study: Study) -> Plot | None:
+    table = study.find("sets", "sets")
+    if table is None or table["z"].isna().all():
+        return None
+    views = {}
+    tested = table.dropna(subset="z").groupby(["term", "comparison"], sort=False)
+    for (term, comparison), rows in list(tested)[:_MOST_CONTRASTS]:
+        data = [f.diagonal(rows["z_expected"].min(), rows["z_expected"].max())]
+        for is_found, own in rows.groupby(rows["q_bh"] <= study.alpha):
+            name = f"FDR ≤ {study.alpha * 100:g}%" if is_found else "Not significant"
+            style = {"color": f.RED if is_found else f.GREY, "size": 7}
+            data.append(
+                f.points(own["z_expected"], own["z"], style, name=name, text=list(own["set"]))
+            )
+        axes = f.axis("Expected score (normal quantile)"), f.axis("Standardised set score")
+        views[f"{term}: {comparison}".removesuffix(": ")] = f.figure(data, *axes)
+    caption = "A point per set. Sets that changed more than chance allows leave the dotted line."
+    return Plot("Set scores (Q-Q plot)", caption, views)

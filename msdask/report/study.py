@@ -1,0 +1,164 @@
+"""An analysis's stored results, in the shapes that plots and tables need."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from msdask.features import FeatureMatrix
+from msdask.report.groups import grouping_factors, levels_of, studied_columns
+from msdask.report.thinning import evenly
+
+Results = Mapping[str, Mapping[str, Any]]
+"""Each stage's result by the stage's name, and `overview`."""
+
+SHAPE_POINTS = 48
+_DETAIL_NUMBERS = 650_000  # what the page spends on the plots that follow the chosen peak
+_FEWEST_SHOWN_SAMPLES = 400
+_AXIS_TITLES = {"mz": "m/z", "time": "Retention time (unit of the files)", "spot": "Spot"}
+_MEASUREMENTS = {"chromatograms": ("run", "runs"), "gels": ("channel", "channels")}
+
+
+class Study:
+    """With `feature`, the plots of one peak show that one, with every sample."""
+
+    def __init__(self, results: Results, feature: int | None = None) -> None:
+        self.results, self._feature = results, feature
+        self.summary: Mapping[str, Any] = results["overview"]["summary"]
+        self.settings: Mapping[str, Any] = self.summary["settings"]
+        self.kind: str = self.settings["kind"]
+        self.alpha: float = self.settings["tests"]["alpha"]
+        self.features: pd.DataFrame = results["features"]["features"]
+        self.axis = str(self.features.columns[0])
+        self.positions = self.features[self.axis].to_numpy()
+        self.is_named = "label" in self.features
+        self.noun = "spot" if self.kind == "gels" else "peak"
+        self.one, self.many = _MEASUREMENTS.get(self.kind, ("spectrum", "spectra"))
+
+    def find(self, stage: str, name: str) -> Any:
+        """A stage's entry; None if the stage did not run or has none."""
+        result = self.results.get(stage, {})
+        return result.get(name)
+
+    @cached_property
+    def qc(self) -> pd.DataFrame:
+        qc = self.results["overview"]["qc"].set_index("id")
+        return qc[qc["status"] != "replaced"]
+
+    @cached_property
+    def spectra(self) -> FeatureMatrix:
+        """The analysed measurements. Their labels are text, indexed by id."""
+        result, labels = self.results["features"], self.results["overview"]["labels"]
+        places = pd.Index(result["ids"]).get_indexer(labels["id"])
+        rows = labels[places >= 0].set_index("id")
+        values = result["values"][places[places >= 0]]
+        return FeatureMatrix(values, rows, self.features, result["scale"])
+
+    @cached_property
+    def samples(self) -> FeatureMatrix:
+        return self.spectra.by_sample()
+
+    @cached_property
+    def factors(self) -> list[str]:
+        found = grouping_factors(self.spectra.rows, studied_columns(self.summary))
+        return [name for name in found if name in self.samples.rows]
+
+    def groups(self, factor: str) -> dict[str, np.ndarray]:
+        """Each level's rows of `samples`. The factor "" puts all in one group."""
+        if not factor:
+            return {"All samples": np.arange(len(self.samples.rows))}
+        column = self.samples.rows[factor]
+        return {level: np.flatnonzero(column == level) for level in levels_of(column)}
+
+    @property
+    def axis_title(self) -> str:
+        is_numbered = self.is_named and self.axis == "mz"
+        return "Peak number" if is_numbered else _AXIS_TITLES[self.axis]
+
+    @property
+    def value_title(self) -> str:
+        if self.settings["preset"] == "occurrence":
+            titles = {"occurrence": "Replicates with the peak", "presence": "Present (1) or not"}
+            return titles.get(self.settings["occurrence"]["matrix"], "Intensity (a.u.)")
+        measure = {"spectra": self.settings["peaks"]["measure"], "chromatograms": "area"}
+        name = (
+            "spot abundance" if self.kind == "gels" else f"peak {measure.get(self.kind, 'value')}"
+        )
+        return f"log₂ {name}" if self.spectra.scale == "log" else f"{name.capitalize()} (a.u.)"
+
+    @cached_property
+    def names(self) -> list[str]:
+        """What each feature is called."""
+        if self.is_named:
+            return [str(label) for label in self.features["label"]]
+        return [self.place_name(place) for place in self.positions]
+
+    def place_name(self, place: float) -> str:
+        prefix = {"mz": "m/z"}.get(self.axis, self.axis)
+        return f"{prefix} {place:.{self.decimals}f}"
+
+    @cached_property
+    def decimals(self) -> int:
+        """Enough to tell neighbours apart."""
+        if (self.positions % 1 == 0).all():
+            return 0
+        gap = np.diff(np.unique(self.positions)).min(initial=1)
+        return int(np.clip(np.ceil(1 - np.log10(gap)), 2, 6))
+
+    @cached_property
+    def terms(self) -> dict[str, pd.DataFrame]:
+        """The tests of each term, indexed by feature."""
+        tests = self.find("tests", "tests")
+        if tests is None:
+            return {}
+        return {str(t): rows.set_index("feature") for t, rows in tests.groupby("term", sort=False)}
+
+    @cached_property
+    def fingerprint(self) -> pd.Series:
+        """The classes whose fingerprint has a point on a feature, indexed by feature."""
+        table = self.find("classify", "fingerprint")
+        if table is None:
+            return pd.Series(dtype=object)
+        distance = np.abs(table[self.axis].to_numpy()[:, None] - self.positions)
+        nearest = distance.argmin(axis=1)
+        is_on_it = distance.min(axis=1) <= self.widths[nearest]
+        classes = table["class"][is_on_it].groupby(nearest[is_on_it])
+        return classes.agg(lambda names: ", ".join(dict.fromkeys(names)))
+
+    @cached_property
+    def widths(self) -> np.ndarray:
+        """Each peak's width at half height, roughly; zero where features are not on a profile."""
+        if "start" in self.features:
+            return (self.features["end"] - self.features["start"]).to_numpy() / 2
+        return np.asarray(self.features.get("width", np.zeros(len(self.features))))
+
+    @cached_property
+    def ranking(self) -> np.ndarray:
+        """Features by interest: the fingerprint's, then by least p-value, or else by size."""
+        score = -np.nan_to_num(self.samples.values).mean(axis=0)
+        if self.terms:
+            score = pd.concat([rows["p"] for rows in self.terms.values()], axis=1).min(axis=1)
+        is_other = ~np.isin(np.arange(len(self.features)), self.fingerprint.index)
+        return np.lexsort((score, is_other))
+
+    @cached_property
+    def shown_samples(self) -> np.ndarray:
+        """The rows of `samples` that are drawn for a peak: all, or some of every group."""
+        count = len(self.samples.rows)
+        most = max(_FEWEST_SHOWN_SAMPLES, _DETAIL_NUMBERS // 2 // len(self.features))
+        if self._feature is not None or count <= most:
+            return np.arange(count)
+        order = self.samples.rows.sort_values(self.factors, kind="stable").index.to_numpy()
+        return np.sort(order[evenly(count, min(most, 2000))])
+
+    @cached_property
+    def detailed(self) -> np.ndarray:
+        """The features that have plots of their own."""
+        if self._feature is not None:
+            return np.array([self._feature])
+        levels = [len(self.groups(factor)) for factor in self.factors or [""]]
+        shapes = SHAPE_POINTS * (1 + sum(levels)) * (self.find("report_data", "means") is not None)
+        cells = sum(levels) + sum(a * b for a, b in zip(levels, levels[1:], strict=False))
+        return self.ranking[: _DETAIL_NUMBERS // (len(self.shown_samples) + shapes + 4 * cells)]
