@@ -14,6 +14,7 @@ from msdask.classify.plan import Plan
 from msdask.classify.trial import Trial, contrasted_classes
 
 _ROC_POINTS = 400
+PACKED = ("rows", "scores", "chosen", "counts")
 
 
 def pack(trials: Sequence[Trial], outcomes: Sequence[Outcome]) -> dict[str, np.ndarray]:
@@ -22,6 +23,7 @@ def pack(trials: Sequence[Trial], outcomes: Sequence[Outcome]) -> dict[str, np.n
         "rows": np.concatenate([trial.test for trial in trials]),
         "scores": np.concatenate([outcome.scores for outcome in outcomes]),
         "chosen": np.concatenate([outcome.columns for outcome in outcomes]),
+        "counts": np.array([len(outcome.columns) for outcome in outcomes]),
     }
 
 
@@ -33,12 +35,13 @@ class Assessment:
     rows: np.ndarray
     scores: np.ndarray
     chosen: np.ndarray
+    counts: np.ndarray
+    """How many of `chosen` each split accounts for."""
 
     @classmethod
     def of(cls, plan: Plan, packed: Iterable[Mapping[str, np.ndarray]]) -> "Assessment":
         parts = list(packed)
-        names = ("rows", "scores", "chosen")
-        return cls(plan, *(np.concatenate([part[name] for part in parts]) for name in names))
+        return cls(plan, *(np.concatenate([part[name] for part in parts]) for name in PACKED))
 
     @property
     def truth(self) -> np.ndarray:
@@ -73,6 +76,30 @@ class Assessment:
             "mean_features": len(self.chosen) / self.plan.splits,
         }
 
+    def summary(self, null: np.ndarray, *, exact: bool) -> dict[str, Any]:
+        """The measures, their test against the `null` accuracies, and the design."""
+        plan, measures = self.plan, self.measures()
+        return measures | {
+            "p_value": metrics.p_value(measures["balanced_accuracy"], null) if len(null) else None,
+            "permutations": len(null),
+            "exact": bool(exact and len(null)),
+            "chance": 1 / len(plan.classes),
+            "classes": plan.classes,
+            "positive": plan.classes[1] if len(plan.classes) == 2 else None,
+            "samples": len(plan.samples),
+            "scheme": plan.scheme,
+            "folds": plan.folds,
+            "repeats": plan.repeats,
+        }
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {
+            "confusion": self.confusion_table(),
+            "class_performance": self.by_class(),
+            "held_out": self.by_sample(),
+            "roc": self.roc(),
+        }
+
     def confusion_table(self) -> pd.DataFrame:
         cells = pd.MultiIndex.from_product([self.plan.classes] * 2, names=["class", "predicted"])
         return cells.to_frame(index=False).assign(count=self.confusion.ravel())
@@ -98,29 +125,3 @@ class Assessment:
             "predicted": classes[means.iloc[:, 1:].to_numpy().argmax(axis=1)],
         }
         return pd.concat([pd.DataFrame(about), means.reset_index(drop=True)], axis=1)
-
-    def frequencies(self, reach: np.ndarray, final: np.ndarray) -> pd.DataFrame:
-        """How often each `column` was chosen, as a share of the splits, most often first.
-
-        Folds pick different points of one peak, so a column also counts those within its `reach`.
-        The `final` fingerprint's columns claim their neighbours first, then the most frequent.
-        """
-        counts = np.bincount(self.chosen, minlength=len(reach))
-        others = np.setdiff1d(self.chosen, final)
-        # Columns of the final fingerprint that are close together each keep their own count.
-        own = counts[final]
-        counts[final] = 0
-        found = []
-        for place, column in enumerate(
-            [*final, *others[np.argsort(-counts[others], kind="stable")]]
-        ):
-            is_final = place < len(final)
-            if is_final or counts[column]:
-                near = counts[max(column - reach[column], 0) : column + reach[column] + 1]
-                total = near.sum() + (own[place] if is_final else 0)
-                found.append((column, min(total / self.plan.splits, 1.0), is_final))
-                near[:] = 0
-        table = pd.DataFrame(found, columns=["column", "frequency", "in_fingerprint"])
-        return table.sort_values(
-            ["frequency", "column"], ascending=[False, True], ignore_index=True
-        )

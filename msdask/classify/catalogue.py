@@ -73,6 +73,19 @@ def is_slow(options: ClassifySettings) -> bool:
     return searches or solver_is_slow or options.classifier == "forest"
 
 
+def permutation_count(options: ClassifySettings, of_study: int | None = None) -> int:
+    if options.permutations is not None:
+        return options.permutations
+    if of_study is not None:  # A number meant for the tests could take days here.
+        return min(of_study, 1000)
+    return 39 if is_slow(options) else 200
+
+
+def normalises_features(options: ClassifySettings) -> bool:
+    """Whether a matrix of separate features is scaled to one total per sample."""
+    return options.selector == "spa" and bool(options.normalize)
+
+
 def seconds_per_trial(
     options: ClassifySettings, shape: tuple[int, ...], contrasts: int, sizes: list[int] | None
 ) -> float:

@@ -1,4 +1,4 @@
-"""The classifiers that judge a set of features. All weigh the classes equally."""
+"""The classifiers that judge a set of features. What each learns is one plain array."""
 
 from dataclasses import dataclass
 
@@ -16,39 +16,40 @@ class Classifier:
     neighbors: int = 3
     trees: int = 100
 
-    def scores(
-        self, train: np.ndarray, codes: np.ndarray, test: np.ndarray, *, n_classes: int, seed: int
-    ) -> np.ndarray:
-        """Learn from standardised rows and score others: a column per class, the largest wins.
-
-        The SVM gives decision values, and the others shares of the vote.
-        """
-        if not train.shape[1]:
-            return np.zeros((len(test), n_classes))
+    def fit(self, train: np.ndarray, codes: np.ndarray, *, n_classes: int, seed: int) -> np.ndarray:
+        """Learn from standardised rows."""
         if self.method == "svm":
-            return svm_scores(fit_svm(train, codes, n_classes, cost=self.cost), test)
+            return fit_svm(train, codes, n_classes, cost=self.cost)
         if self.method == "knn":
-            return _neighbor_votes(train, codes, test, n_classes, self.neighbors)
+            return np.hstack([train, np.eye(n_classes)[codes]])
 
-        from sklearn.ensemble import RandomForestClassifier
-        from sklearn.tree import DecisionTreeClassifier
+        from msdask.classify.trees import grow_trees
 
-        if self.method == "tree":
-            model = DecisionTreeClassifier(class_weight="balanced", random_state=seed)
-        else:
-            model = RandomForestClassifier(self.trees, class_weight="balanced", random_state=seed)
-        scores = np.zeros((len(test), n_classes))
-        model.fit(train, codes)
-        scores[:, model.classes_] = model.predict_proba(test)
-        return scores
+        forest = self.trees if self.method == "forest" else None
+        return grow_trees(train, codes, n_classes, forest=forest, seed=seed)
+
+    def scores(self, learnt: np.ndarray, test: np.ndarray) -> np.ndarray:
+        """A column per class, of which the largest wins: decision values, or shares of the vote."""
+        if self.method == "svm":
+            return svm_scores(learnt, test)
+        if self.method == "knn":
+            train, classes = np.hsplit(learnt, [test.shape[1]])
+            return _neighbor_votes(train, classes, test, self.neighbors)
+
+        from msdask.classify.trees import tree_votes
+
+        return tree_votes(learnt, test)
 
 
 def _neighbor_votes(
-    train: np.ndarray, codes: np.ndarray, test: np.ndarray, n_classes: int, neighbors: int
+    train: np.ndarray, classes: np.ndarray, test: np.ndarray, neighbors: int
 ) -> np.ndarray:
+    """A plain majority vote, in which the nearest neighbour breaks a tie.
+
+    Weighting votes by class size would leak: a left-out sample's class is the smallest in its
+    training set, and would win every tie.
+    """
     distances = np.square(train).sum(axis=1) - 2 * test @ train.T
-    nearest = codes[np.argsort(distances, axis=1, kind="stable")[:, :neighbors]]
-    # Nearer neighbours count a trifle more, or a tied vote would always go to the first class.
-    votes = (1 + 1e-9 / 2 ** np.arange(nearest.shape[1])) / np.bincount(codes)[nearest]
-    scores = (np.eye(n_classes)[nearest] * votes[:, :, None]).sum(axis=1)
-    return scores / scores.sum(axis=1, keepdims=True)
+    nearest = np.argsort(distances, axis=1, kind="stable")[:, :neighbors]
+    votes = 1 + 1e-9 * 0.5 ** np.arange(nearest.shape[1])
+    return votes @ classes[nearest] / votes.sum()

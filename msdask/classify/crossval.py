@@ -134,11 +134,8 @@ def training_scores(matrix: Matrix, trial: Trial) -> tuple[np.ndarray, Trial]:
 
 def score(values: np.ndarray, trial: Trial, classifier: Classifier) -> np.ndarray:
     """Fit the classifier to the training rows of the given columns, and score the test rows."""
-    scores = standardise_on(values, trial.train)
-    return classifier.scores(
-        scores[trial.train],
-        trial.codes[trial.train],
-        scores[trial.test],
-        n_classes=trial.n_classes,
-        seed=trial.seed,
-    )
+    if not values.shape[1]:
+        return np.zeros((len(trial.test), trial.n_classes))
+    scores, codes = standardise_on(values, trial.train), trial.codes[trial.train]
+    learnt = classifier.fit(scores[trial.train], codes, n_classes=trial.n_classes, seed=trial.seed)
+    return classifier.scores(learnt, scores[trial.test])

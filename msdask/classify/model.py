@@ -13,7 +13,7 @@ from msdask.classify.correlations import class_correlations
 from msdask.classify.crossval import Procedure, choose_sizes, select, training_scores
 from msdask.classify.smoothing import normalise, smooth
 from msdask.classify.spa import SPA
-from msdask.classify.svm import fit_svm, svm_scores
+from msdask.classify.svm import fit_svm
 from msdask.classify.trial import Trial, location_and_scale, standardise
 from msdask.errors import InputError, abbreviate
 
@@ -33,8 +33,8 @@ def fit_model(matrix: Matrix, trial: Trial, procedure: Procedure) -> dict[str, A
     values = take_columns(matrix, columns)
     mean, scale = location_and_scale(values)
     training = standardise(values, mean, scale)
-    svm = fit_svm(training, trial.codes, trial.n_classes, cost=procedure.classifier.cost)
-    weights, sparsity = svm[:, :-1], []
+    classifier, n_classes = procedure.classifier, trial.n_classes
+    weights, sparsity = fit_svm(training, trial.codes, n_classes, cost=classifier.cost)[:, :-1], []
     if isinstance(procedure.selector, SPA):
         source = matrix if procedure.streams else training_scores(matrix, trial)[0]
         every, lambdas = procedure.selector.weigh(class_correlations(source, [trial])[0], size)
@@ -43,16 +43,9 @@ def fit_model(matrix: Matrix, trial: Trial, procedure: Procedure) -> dict[str, A
         "model_columns": columns,
         "model_mean": mean,
         "model_scale": scale,
-        "model_svm": svm,
+        "model_learnt": classifier.fit(training, trial.codes, n_classes=n_classes, seed=trial.seed),
         "model_weights": weights,
-        "model_training": training,
-        "model_codes": trial.codes,
-        "model_fit": {
-            "classifier": asdict(procedure.classifier),
-            "seed": trial.seed,
-            "size": size,
-            "sparsity": sparsity,
-        },
+        "model_fit": {"classifier": asdict(classifier), "size": size, "sparsity": sparsity},
     }
 
 
@@ -71,16 +64,18 @@ def predict(result: Mapping[str, Any], values: np.ndarray) -> pd.DataFrame:
             f"but these samples have {values.shape[1]}."
         )
     values = np.where(np.isfinite(values), values, np.nan)
+    summit_missing = np.isnan(values[:, result["model_summits"]])
     values = normalise(values) if about["normalize"] else values
     values = smooth(values, result["model_smoothing"], columns=columns)
-    scores = _class_scores(result, standardise(values, result["model_mean"], result["model_scale"]))
+    scores = Classifier(**result["model_fit"]["classifier"]).scores(
+        result["model_learnt"], standardise(values, result["model_mean"], result["model_scale"])
+    )
 
-    missing = np.isnan(values)
+    missing = np.isnan(values) | summit_missing
     scores[missing.any(axis=1)] = np.nan
-    positions = np.asarray(result["model_positions"])
+    names = np.array([p if isinstance(p, str) else f"{p:.7g}" for p in result["model_positions"]])
     reasons = [
-        f"no value at the fingerprint's {about['axis']} "
-        + abbreviate(f"{position:.7g}" for position in positions[gaps])
+        f"no value at the fingerprint's {about['axis']} {abbreviate(dict.fromkeys(names[gaps]))}"
         if gaps.any()
         else ""
         for gaps in missing
@@ -89,18 +84,3 @@ def predict(result: Mapping[str, Any], values: np.ndarray) -> pd.DataFrame:
     best = np.where(missing.any(axis=1), "", classes[scores.argmax(axis=1)])
     each = {f"score_{name}": column for name, column in zip(classes, scores.T, strict=True)}
     return pd.DataFrame({"class": best, "score": scores.max(axis=1), "reason": reasons, **each})
-
-
-def _class_scores(result: Mapping[str, Any], scores: np.ndarray) -> np.ndarray:
-    fit = result["model_fit"]
-    classifier = Classifier(**fit["classifier"])
-    if classifier.method == "svm" or not len(scores):
-        return svm_scores(result["model_svm"], scores)
-    # Trees have no plain form that scikit-learn reads back, so they are regrown from their seed.
-    return classifier.scores(
-        result["model_training"],
-        result["model_codes"],
-        scores,
-        n_classes=len(result["model"]["classes"]),
-        seed=fit["seed"],
-    )

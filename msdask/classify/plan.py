@@ -60,6 +60,16 @@ class Plan:
         """Everything that decides the trials, for a checkpoint's key."""
         return [getattr(self, name) for name in self.__dataclass_fields__]
 
+    def labellings(self, count: int) -> tuple[range, bool]:
+        """The labellings of a test with `count` permutations, and whether they are all there are."""
+        exact = count > 0 and self.relabelling.is_exact(count + 1)
+        return range(1, 1 + (self.relabelling.distinct if exact else count)), exact
+
+    def without_observed(self, values: np.ndarray) -> np.ndarray:
+        """Of a value for each distinct labelling, all but that of the true labels."""
+        every = self.codes[self.relabelling.enumerate(0, len(values))]
+        return values[(every != self.codes).any(axis=1)]
+
     def labels(self, labelling: int, *, exact: bool = False) -> np.ndarray:
         """The class codes of a labelling. With `exact`, 1 and up list all distinct ones."""
         if labelling == 0:

@@ -7,18 +7,35 @@ import pandas as pd
 
 from msdask.classify.catalogue import SELECTORS, describe_classifier
 from msdask.classify.plan import Plan
+from msdask.errors import abbreviate
 from msdask.settings.classification import ClassifySettings
 
 _LEVEL = 0.05
 
 
-def finding(cv: Mapping[str, Any], features: int) -> str:
+def finding(cv: Mapping[str, Any], selection: pd.DataFrame, points: int) -> str:
+    features = int(selection["in_fingerprint"].sum())
+    read = f", read at {points} points of the profile" * (points != features)
     test = "" if cv["p_value"] is None else f", permutation p = {cv['p_value']:.2g}"
     return (
         f"Predicting '{cv['column']}' reached a cross-validated balanced accuracy of "
         f"{cv['balanced_accuracy']:.2f} (chance {cv['chance']:.2f}{test}). The fingerprint has "
-        f"{features} feature{'s' * (features != 1)}."
+        f"{features} feature{'s' * (features != 1)}{read}."
     )
+
+
+def unlisted(selection: pd.DataFrame) -> list[str]:
+    if "in_peak_list" not in selection:
+        return []
+    final = selection[selection["in_fingerprint"]]
+    positions = sorted(final.loc[~final["in_peak_list"]].iloc[:, 0])
+    if not positions:
+        return []
+    return [
+        f"{len(positions)} of the fingerprint's {len(final)} features are at no listed peak: "
+        f"{abbreviate(f'{position:.6g}' for position in positions)}. They may be weak peaks, "
+        "shoulders or baseline, so look at the spectra before reporting them."
+    ]
 
 
 def cautions(cv: Mapping[str, Any], plan: Plan, *, count: int, uncovered: float) -> list[str]:
@@ -77,11 +94,13 @@ def methods(
     told = [
         f"To predict '{cv['column']}', each sample's replicates were {', then '.join(steps)}.",
         f"{number} were chosen{each} from the {source} by "
-        f"{SELECTORS[options.selector].description}, and given to {describe_classifier(options)} "
-        "with the classes weighted equally.",
+        f"{SELECTORS[options.selector].description}, and given to {describe_classifier(options)}"
+        f"{' with the classes weighted equally' * (options.classifier != 'knn')}.",
         f"Accuracy was estimated by {scheme(options, plan)}, with "
         f"{'mean imputation, ' * impute}standardising and selection repeated in each training set.",
     ]
+    if cv["input"] == "profile":
+        told.insert(2, "Each chosen point is reported as the peak that it lies on.")
     if cv["permutations"]:
         how = "all {} other" if cv["exact"] else "{} random"
         told.append(

@@ -42,7 +42,7 @@ def _single_run(scratch, quick):
                     store.results.remove(key)
             start = time.perf_counter()
             stages = analysis.overview["stages"]
-            matrix, _ = sample_matrix(store, settings, client, stages, features, plan.samples)
+            matrix = sample_matrix(store, settings, client, stages, features, plan.samples)
             job, run = Job(matrix, plan, settings.classify), Validation(store, client)
             prepared = time.perf_counter()
             run.assess(job)
@@ -75,7 +75,7 @@ def permuted_cross_validation(scratch, quick):
     count = 100 if quick else 1000
     with _single_run(scratch, quick) as ((single, preparing), job, run):
         start = time.perf_counter()
-        null = run.permuted_accuracies(job, count, exact=False)
+        null = run.permuted_accuracies(job, count)
         ours = preparing + time.perf_counter() - start
         matrix = job.matrix.open(run.store)
     for labelling in (1, count):

@@ -11,6 +11,7 @@ from msdask.classify import columns
 from msdask.classify.catalogue import SELECTORS
 from msdask.classify.model import predict
 from msdask.classify.plan import make_plan
+from msdask.classify.smoothing import normalise, smooth
 from msdask.errors import InputError
 from msdask.simulate.cohort import simulate_cohort
 from msdask_flows.stages import sample_matrix, validation
@@ -61,7 +62,11 @@ def test_the_fingerprint_holds_the_planted_markers(client, cohort):
     fingerprint = pd.read_csv(folder / "out" / "fingerprint.csv")
     assert fingerprint.columns.tolist() == ["class", "mz", "weight"]
     assert fingerprint["class"].tolist() == ["case"] * 4
-    assert (np.abs(fingerprint["mz"].to_numpy()[:, None] / truth.markers - 1).min(1) < 5e-3).all()
+    assert (np.abs(fingerprint["mz"].to_numpy()[:, None] / truth.markers - 1).min(1) < 5e-4).all()
+    result = analysis.results["classify"]
+    assert result["fingerprint"]["mz"].isin(analysis.features.positions).all()
+    assert result["selection"]["in_peak_list"].all()
+    assert result["selection"]["frequency"].sum() == pytest.approx(4, abs=0.3)
     assert np.mean(analysis.results["classify"]["null_accuracies"]) == pytest.approx(0.5, abs=0.08)
 
 
@@ -116,9 +121,11 @@ def test_the_stored_model_sees_new_profiles_as_it_saw_the_cohort(client, cohort)
     assert found["class"][0] == "" and np.isnan(found["score"][0])
     assert f"mz {result['model_positions'][0]:.7g}" in found["reason"][0]
     assert found["class"][1:].tolist() == means["group"].values[1:].tolist()
-    expected = result["model_training"] @ result["model_svm"][0, :-1] + result["model_svm"][0, -1]
-    order = pd.Index(result["held_out"]["sample"]).get_indexer(means["sample"].values)
-    np.testing.assert_allclose(found["score_case"][1:], expected[order][1:], atol=1e-3)
+    profiles = smooth(normalise(means.to_numpy()), result["model_smoothing"])
+    svm = LinearSVC(class_weight="balanced", dual=False, tol=1e-10)
+    chosen, is_case = profiles[:, result["model_columns"]], means["group"].values == "case"
+    expected = make_pipeline(StandardScaler(), svm).fit(chosen, is_case).decision_function(chosen)
+    np.testing.assert_allclose(found["score_case"][1:], expected[1:], atol=1e-3)
     with pytest.raises(InputError, match="values per sample"):
         predict(result, values[:, 1:])
 
@@ -134,6 +141,46 @@ def test_every_classifier_learns_and_predicts_from_a_table_with_gaps(client, tmp
     found, complete = predict(result, values), ~np.isnan(values[:, :3]).any(axis=1)
     assert ((found["reason"] == "") == complete).all()
     assert (found["class"] == (np.arange(36) % 3).astype(str))[complete].mean() > 0.95
+
+
+def test_named_peaks_keep_their_names(client, tmp_path):
+    values = write_table(tmp_path)
+    table = pd.read_csv(tmp_path / "table.csv", index_col=0)
+    table.set_axis([f"protein_{n}" for n in range(120)], axis=1).to_csv(tmp_path / "table.csv")
+    result = run_table(client, tmp_path, classify=QUICK | {"features": 2}).results["classify"]
+    assert set(result["fingerprint"]["label"]) == {"protein_0", "protein_1"}
+    values[0, 1] = np.nan
+    assert predict(result, values)["reason"][0].endswith("protein_1")
+
+
+def test_a_sheet_that_moves_spectra_to_other_samples_outdates_the_result(client, tmp_path):
+    write_table(tmp_path)
+    settings = {"classify": QUICK, "compare": {"selectors": ["anova"], "features": [2]}}
+    settings["compare"]["random_sets"] = 0
+    before = run_table(client, tmp_path, **settings).summary
+    sheet = pd.read_csv(tmp_path / "sheet.csv")
+    sheet["spectrum"] = np.random.default_rng(0).permutation(sheet["spectrum"].to_numpy())
+    sheet.to_csv(tmp_path / "sheet.csv", index=False)
+    after = run_table(client, tmp_path, **settings).summary
+    assert after["cv"]["balanced_accuracy"] < 0.8 < before["cv"]["balanced_accuracy"]
+    assert after["comparison"] != before["comparison"]
+
+
+def test_python_gives_what_the_stages_give(client, tmp_path):
+    write_table(tmp_path, classes=3, missing=True)
+    values = pd.read_csv(tmp_path / "table.csv", index_col=0)
+    design = pd.read_csv(tmp_path / "sheet.csv", index_col=0)[::-1]
+    options = {"selector": "lasso", "repeats": 1, "permutations": 3}
+    compare = {"selectors": ["spa", "anova"], "features": [2], "random_sets": 5}
+    classify = options | {"column": "group", "features": 3}
+    staged = run_table(client, tmp_path, seed=4, classify=classify, compare=compare).results
+    direct = msdask.cross_validate(values, design, "group", seed=4, features=3, **options)
+    assert direct["cv"].items() <= staged["classify"]["summary"]["cv"].items()
+    assert direct["fingerprint"]["feature"].nunique() == 3
+    np.testing.assert_array_equal(direct["null_accuracies"], staged["classify"]["null_accuracies"])
+    compared = msdask.compare_selectors(values, design, "group", seed=4, repeats=1, **compare)
+    for name, table in compared.items():
+        pd.testing.assert_frame_equal(table, staged["compare"][name], check_dtype=False)
 
 
 def test_one_plate_is_left_out_at_a_time(client, tmp_path):

@@ -9,106 +9,107 @@ from distributed import Client
 
 from msdask.classify import sentences
 from msdask.classify.assessment import Assessment
-from msdask.classify.catalogue import is_slow
-from msdask.classify.metrics import p_value
+from msdask.classify.catalogue import is_slow, permutation_count
+from msdask.classify.fingerprint import chosen_columns, selection_table, weight_table
 from msdask.classify.plan import make_plan
-from msdask.classify.trial import contrasted_classes
+from msdask.classify.summits import half_widths, name_summits
 from msdask.settings import Settings
+from msdask_flows.stages.cube_reading import cube_axis
 from msdask_flows.stages.features import load_features
 from msdask_flows.stages.runtime import Upstream
-from msdask_flows.stages.sample_matrix import sample_matrix
+from msdask_flows.stages.sample_matrix import matrix_inputs, sample_matrix
 from msdask_flows.stages.validation import Job, Validation
 from msdask_storage.store import Store
 
 _CURVE_SIZES = (1, 2, 3, 5, 10, 20, 30)
-_FWHM_PER_SIGMA = 2.355
 
 
 def cross_validate(store: Store, settings: Settings, client: Client, upstream: Upstream) -> str:
     options = settings.classify
     features = load_features(store, settings, upstream["features"])
     plan, cautions = make_plan(features.rows, options, seed=settings.seed)
-    count = _permutation_count(settings)
-    inputs = (upstream["features"], upstream.get("cube"), features.rows["sample"].tolist())
-    key = store.results.key("classify", inputs, options, plan.identity(), count, cautions)
+    count = permutation_count(options, settings.permutations)
+    inputs = matrix_inputs(upstream, features)
+    key = store.results.key("classify", *inputs, options, plan.identity(), count, cautions)
     if store.results.has(key):
         return key
 
-    matrix, columns = sample_matrix(store, settings, client, upstream, features, plan.samples)
+    matrix = sample_matrix(store, settings, client, upstream, features, plan.samples)
     job, run = Job(matrix, plan, options), Validation(store, client)
     model = run.final_model(job)
     assessment = run.assess(job)[0]
-    exact = plan.relabelling.is_exact(count + 1)
-    null = run.permuted_accuracies(job, count, exact=exact) if count else np.empty(0)
-    cv = assessment.measures()
-    cv |= {
-        "p_value": p_value(cv["balanced_accuracy"], null) if len(null) else None,
-        "permutations": len(null),
-        "exact": bool(exact and len(null)),
-        "chance": 1 / len(plan.classes),
+    if matrix.profile:
+        axis = cube_axis(store, upstream["cube"])
+        named = _named_points(run, job, model, assessment, features.features, axis)
+    else:
+        named = _named_features(model, assessment, features.features)
+    null = run.permuted_accuracies(job, count) if count else np.empty(0)
+    cv = assessment.summary(null, exact=plan.labellings(count)[1]) | {
         "column": options.column,
-        "classes": plan.classes,
-        "positive": plan.classes[1] if len(plan.classes) == 2 else None,
-        "samples": len(plan.samples),
         "unlabelled": sorted(set(features.rows["sample"]) - set(plan.samples)),
         "selector": options.selector,
         "classifier": options.classifier,
-        "scheme": plan.scheme,
-        "folds": plan.folds,
-        "repeats": plan.repeats,
         "input": "profile" if matrix.profile else "features",
         "smoothing_points": [matrix.smoothing[:, 1].min(), matrix.smoothing[:, 1].max()],
         "sparsity": model["model_fit"]["sparsity"],
     }
     uncovered = 1 - len(matrix.covered(store)) / matrix.shape[1]
+    cautions += sentences.cautions(cv, plan, count=count, uncovered=uncovered)
     about = {"axis": features.axis, "columns": matrix.shape[1], "normalize": matrix.normalize}
+    exports = ["fingerprint", "selection", "confusion", "class_performance", "held_out"]
     result = {
         **model,
         "model": {name: cv[name] for name in ("input", "column", "classes")} | about,
         "model_smoothing": matrix.smoothing,
-        "model_positions": columns[features.axis].to_numpy()[model["model_columns"]],
         "model_upstream": {n: upstream[n] for n in ("recipe", "features") if n in upstream},
-        **_feature_tables(job, model, assessment, columns),
-        "confusion": assessment.confusion_table(),
-        "class_performance": assessment.by_class(),
-        "held_out": assessment.by_sample(),
-        "roc": assessment.roc(),
+        **named,
+        **assessment.tables(),
         "accuracy_by_size": _accuracy_by_size(run, job, assessment),
         "null_accuracies": null,
         "summary": {"cv": cv},
-        "findings": [sentences.finding(cv, len(model["model_columns"]))],
-        "cautions": cautions + sentences.cautions(cv, plan, count=count, uncovered=uncovered),
+        "findings": [sentences.finding(cv, named["selection"], len(model["model_columns"]))],
+        "cautions": cautions + sentences.unlisted(named["selection"]),
         "methods": sentences.methods(cv, options, plan, matrix.normalize, matrix.impute),
-        "exports": ["fingerprint", "selection", "confusion", "class_performance", "held_out"],
+        "exports": exports + ["fingerprint_points"] * matrix.profile,
     }
     return store.results.save(key, result, parts=run.parts)
 
 
-def _permutation_count(settings: Settings) -> int:
-    if settings.classify.permutations is not None:
-        return settings.classify.permutations
-    if settings.permutations is not None:
-        return min(settings.permutations, 1000)
-    return 39 if is_slow(settings.classify) else 200
+def _named_features(
+    model: Mapping[str, Any], assessment: Assessment, features: pd.DataFrame
+) -> dict[str, Any]:
+    names = features.filter([features.columns[0], "label"]).reset_index(drop=True)
+    names = names.loc[chosen_columns(model, assessment)]
+    return {
+        "fingerprint": weight_table(model, assessment.plan.classes, names).reset_index(drop=True),
+        "selection": selection_table(model, assessment, names),
+        "model_positions": names.iloc[:, -1].loc[model["model_columns"]].to_numpy(),
+        "model_summits": model["model_columns"],
+    }
 
 
-def _feature_tables(
-    job: Job, model: Mapping[str, Any], assessment: Assessment, columns: pd.DataFrame
-) -> dict[str, pd.DataFrame]:
-    names = columns[[name for name in (columns.columns[0], "label") if name in columns]]
-    final, weights = model["model_columns"], model["model_weights"]
-    contrast, place = np.nonzero(weights)
-    order = np.lexsort((-np.abs(weights[contrast, place]), contrast))
-    contrast, place = contrast[order], place[order]
-    classes = np.array(job.plan.classes, dtype=object)[contrasted_classes(len(job.plan.classes))]
-    fingerprint = names.iloc[final[place]].reset_index(drop=True)
-    fingerprint.insert(0, "class", classes[contrast])
-    fingerprint.insert(2, "weight", weights[contrast, place])
-
-    widths = np.interp(np.arange(len(columns)), *job.matrix.smoothing.T)
-    chosen = assessment.frequencies(np.round(_FWHM_PER_SIGMA * widths).astype(int), final)
-    selection = names.iloc[chosen.pop("column")].reset_index(drop=True).join(chosen)
-    return {"fingerprint": fingerprint, "selection": selection}
+def _named_points(
+    run: Validation,
+    job: Job,
+    model: Mapping[str, Any],
+    assessment: Assessment,
+    peaks: pd.DataFrame,
+    axis: np.ndarray,
+) -> dict[str, Any]:
+    """Points of the profile go by the name of their peak, which is what users publish."""
+    columns, final = chosen_columns(model, assessment), model["model_columns"]
+    steps = half_widths(peaks, axis[columns]) / np.gradient(axis)[columns]
+    summits = run.summits(job, columns, np.maximum(steps, 1).astype(np.int64))
+    names = name_summits(peaks, axis[summits]).set_axis(columns)
+    points = weight_table(model, job.plan.classes, names.assign(point=axis[columns]))
+    fingerprint = points.iloc[:, :3].drop_duplicates(["class", names.columns[0]])
+    return {
+        "fingerprint": fingerprint.reset_index(drop=True),
+        "fingerprint_points": points.reset_index(drop=True),
+        "selection": selection_table(model, assessment, names),
+        "model_positions": names.iloc[:, 0].loc[final].to_numpy(),
+        "model_summits": summits[np.searchsorted(columns, final)],
+    }
 
 
 def _accuracy_by_size(run: Validation, job: Job, main: Assessment) -> pd.DataFrame:

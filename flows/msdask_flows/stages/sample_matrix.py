@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from distributed import Client
 
+from msdask.classify.catalogue import normalises_features
 from msdask.classify.columns import block_width
 from msdask.classify.smoothing import (
     mean_profile,
@@ -53,15 +54,15 @@ class SampleMatrix:
     def covered(self, store: Store) -> np.ndarray:
         """The columns that can be chosen: on a profile, those that every sample reaches."""
         covered = np.ones(self.shape[1], dtype=bool)
-        for block in self.blocks if self.profile else []:
-            covered &= store.results.load(block)["covered"]
+        for block in store.results.load_many(self.blocks if self.profile else []):
+            covered &= block["covered"]
         return np.flatnonzero(covered)
 
 
 class _Stacked:
     def __init__(self, store: Store, matrix: SampleMatrix) -> None:
         self.shape, self._rows = matrix.shape, matrix.rows
-        self._arrays = [store.results.load(block).array("values") for block in matrix.blocks]
+        self._arrays = [block.array("values") for block in store.results.load_many(matrix.blocks)]
 
     def __getitem__(self, region: Any) -> np.ndarray:
         columns = region[1] if isinstance(region, tuple) else slice(None)
@@ -72,6 +73,12 @@ class _Stacked:
         return values
 
 
+def matrix_inputs(upstream: Upstream, features: FeatureMatrix) -> list[Any]:
+    """What identifies the data, for a key. A corrected sheet can reorder just the values."""
+    samples = features.rows["sample"].tolist()
+    return [upstream["features"], upstream.get("cube"), samples, features.values]
+
+
 def sample_matrix(
     store: Store,
     settings: Settings,
@@ -79,13 +86,11 @@ def sample_matrix(
     upstream: Upstream,
     features: FeatureMatrix,
     samples: list[str],
-) -> tuple[SampleMatrix, pd.DataFrame]:
-    """The matrix that `settings.classify.selector` works on, and a description of its columns."""
-    is_spa = settings.classify.selector == "spa"
-    if is_spa and "cube" in upstream:
-        axis = pd.DataFrame({features.axis: cube_axis(store, upstream["cube"])})
-        return _profiles(store, settings, client, upstream["cube"], samples, len(axis)), axis
-    normalize = is_spa and bool(settings.classify.normalize)
+) -> SampleMatrix:
+    """The matrix that `settings.classify.selector` works on."""
+    if settings.classify.selector == "spa" and "cube" in upstream:
+        return _profiles(store, settings, client, upstream["cube"], samples)
+    normalize = normalises_features(settings.classify)
     means = features.by_sample()
     values = means.values[pd.Index(means.rows["sample"]).get_indexer(pd.Index(samples))]
     values = np.where(np.isfinite(values), values, np.nan)
@@ -94,14 +99,13 @@ def sample_matrix(
     if not store.results.has(key):
         store.results.save(key, {"values": _in_column_blocks(values, len(values))})
     rows, impute = [np.arange(len(values))], bool(np.isnan(values).any())
-    matrix = SampleMatrix([key], rows, values.shape, False, normalize, np.zeros((1, 2)), impute)
-    return matrix, features.features
+    return SampleMatrix([key], rows, values.shape, False, normalize, np.zeros((1, 2)), impute)
 
 
 def _profiles(
-    store: Store, settings: Settings, client: Client, cube: str, samples: list[str], points: int
+    store: Store, settings: Settings, client: Client, cube: str, samples: list[str]
 ) -> SampleMatrix:
-    slices = _only(cube_slices(store, settings, cube), samples)
+    slices, points = _only(cube_slices(store, settings, cube), samples), len(cube_axis(store, cube))
     normalize = settings.classify.normalize
     if normalize is None:  # Scaling to one total would undo a normalisation chosen on purpose.
         normalize = settings.kind != "spectra" or settings.preprocess.normalisation == "none"

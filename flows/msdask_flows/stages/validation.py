@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from distributed import Client
 
-from msdask.classify.assessment import Assessment, pack
+from msdask.classify import runs
+from msdask.classify.assessment import PACKED, Assessment
 from msdask.classify.catalogue import build_procedure, seconds_per_trial
-from msdask.classify.columns import take_columns
-from msdask.classify.crossval import Procedure, cross_validate, evaluate, score
-from msdask.classify.metrics import balanced_accuracy, confusion_matrix
+from msdask.classify.crossval import Procedure
+from msdask.classify.metrics import balanced_accuracy
 from msdask.classify.model import fit_model
 from msdask.classify.plan import Plan
+from msdask.classify.summits import climb
 from msdask.classify.trial import contrasted_classes
 from msdask.settings.classification import ClassifySettings
 from msdask_flows.stages.runtime import compute_missing
@@ -22,7 +23,6 @@ from msdask_storage.store import Store
 
 _MOST_DRAWS_PER_BLOCK = 50
 _SECONDS_PER_VALUE_READ = 4e-9
-_RANDOM_SET_STREAM = 3
 _CLASSIFIER_SETTINGS = {"classifier", "cost", "neighbors", "trees"}
 
 
@@ -68,30 +68,26 @@ class Validation:
         splits = _ranges(0, job.plan.splits, job.block_shape(job.options, sizes)[1])
         blocks = {self._key("folds", method, part): (job, part, sizes) for part in splits}
         results = self._run(job, _run_folds, blocks, f"Cross-validating {job.options.selector}")
-        names = ("rows", "scores", "chosen")
         return [
-            Assessment.of(job.plan, ({n: each[f"{n}_{i}"] for n in names} for each in results))
+            Assessment.of(job.plan, ({n: each[f"{n}_{i}"] for n in PACKED} for each in results))
             for i in range(len(sizes) if sizes else 1)
         ]
 
-    def permuted_accuracies(self, job: Job, count: int, *, exact: bool) -> np.ndarray:
-        """The balanced accuracy under `count` relabellings, or if `exact` under all others."""
+    def permuted_accuracies(self, job: Job, count: int) -> np.ndarray:
+        """The balanced accuracy under `count` relabellings, or under all others if no more."""
+        wanted, exact = job.plan.labellings(count)
         method = self.store.results.key("folds", job.identity(), exact)
         step, splits = job.block_shape(job.options, None)
-        count = job.plan.relabelling.distinct if exact else count
         # Blocks are always whole, so a larger count finds them again.
-        labellings = _ranges(1, 1 + (count if exact else -(-count // step) * step), step)
+        labellings = _ranges(1, wanted.stop if exact else 1 + -(-count // step) * step, step)
         blocks = {
             self._key("permuted_folds", method, some, part): (job, some, part, exact)
             for some in labellings
             for part in _ranges(0, job.plan.splits, splits)
         }
         results = self._run(job, _run_permutations, blocks, "Permuting class labels")
-        accuracies = _accuracies(results, len(labellings))[:count]
-        if not exact:
-            return accuracies
-        every = job.plan.codes[job.plan.relabelling.enumerate(0, count)]
-        return accuracies[(every != job.plan.codes).any(axis=1)]
+        accuracies = _accuracies(results, len(labellings))[: len(wanted)]
+        return job.plan.without_observed(accuracies) if exact else accuracies
 
     def random_accuracies(self, job: Job, size: int, count: int) -> np.ndarray:
         """The balanced accuracy, on the same folds, of each of `count` random sets of features."""
@@ -111,6 +107,12 @@ class Validation:
         blocks = {self.store.results.key("model", job.identity()): (job,)}
         return self._run(job, _fit_all_samples, blocks, "Fitting the final classifier")[0]
 
+    def summits(self, job: Job, columns: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """The top of the peak that each of the given points of a profile belongs to."""
+        key = self.store.results.key("summits", job.identity(set()), columns, steps)
+        blocks = {key: (job, columns, steps)}
+        return self._run(job, _find_summits, blocks, "Locating the chosen peaks")[0]["summits"]
+
     def _key(self, kind: str, method: str, *ranges: range) -> str:
         return self.store.results.key(kind, method, [[r.start, r.stop] for r in ranges])
 
@@ -125,7 +127,7 @@ class Validation:
         self.parts[:] = dict.fromkeys(
             [*self.parts, *job.matrix.blocks, *job.matrix.sources, *blocks]
         )
-        return [self.store.results.load(key) for key in blocks]
+        return list(self.store.results.load_many(blocks))
 
 
 def _ranges(start: int, stop: int, step: int) -> list[range]:
@@ -142,45 +144,30 @@ def _accuracies(results: list[Mapping[str, Any]], groups: int) -> np.ndarray:
 
 
 def _run_folds(store: Store, job: Job, splits: range, sizes: list[int] | None) -> dict[str, Any]:
-    matrix, trials = job.matrix.open(store), job.plan.trials(0, splits)
-    by_size: list[Any]
-    if sizes is None:
-        by_size = [cross_validate(matrix, trials, job.procedure)]
-    else:
-        by_trial = evaluate(matrix, trials, job.procedure, [sizes] * len(trials))
-        by_size = list(zip(*by_trial, strict=True))
-    return {
-        f"{name}_{place}": values
-        for place, outcomes in enumerate(by_size)
-        for name, values in pack(trials, outcomes).items()
-    }
+    by_size = runs.held_out(job.matrix.open(store), job.plan, job.procedure, splits, sizes)
+    return {f"{name}_{i}": each[name] for i, each in enumerate(by_size) for name in PACKED}
 
 
 def _run_permutations(
     store: Store, job: Job, labellings: range, splits: range, exact: bool
 ) -> dict[str, Any]:
-    trials = [t for each in labellings for t in job.plan.trials(each, splits, exact=exact)]
-    outcomes = cross_validate(job.matrix.open(store), trials, job.procedure)
-    confusions = np.array(
-        [confusion_matrix(t.codes[t.test], o.scores) for t, o in zip(trials, outcomes, strict=True)]
-    )
-    return {"confusions": confusions.reshape(len(labellings), -1, *confusions.shape[1:]).sum(1)}
+    matrix, plan = job.matrix.open(store), job.plan
+    confusions = runs.permuted_confusions(matrix, plan, job.procedure, labellings, splits, exact)
+    return {"confusions": confusions}
 
 
 def _run_random_sets(
     store: Store, job: Job, draws: range, splits: range, size: int
 ) -> dict[str, Any]:
-    covered, trials = job.matrix.covered(store), job.plan.trials(0, splits)
-    streams = (np.random.default_rng([job.plan.seed, _RANDOM_SET_STREAM, size, d]) for d in draws)
-    sets = [np.sort(rng.choice(covered, min(size, len(covered)), replace=False)) for rng in streams]
-    needed = np.unique(sets)
-    values, classifier = take_columns(job.matrix.open(store), needed), job.procedure.classifier
-    confusions = []
-    for columns in sets:
-        drawn = values[:, np.searchsorted(needed, columns)]
-        each = [confusion_matrix(t.codes[t.test], score(drawn, t, classifier)) for t in trials]
-        confusions.append(np.sum(each, axis=0))
-    return {"confusions": np.array(confusions)}
+    matrix, covered = job.matrix.open(store), job.matrix.covered(store)
+    confusions = runs.random_set_confusions(
+        matrix, job.plan, job.procedure.classifier, draws, splits, size=size, among=covered
+    )
+    return {"confusions": confusions}
+
+
+def _find_summits(store: Store, job: Job, columns: np.ndarray, steps: np.ndarray) -> dict[str, Any]:
+    return {"summits": climb(job.matrix.open(store), job.plan.whole_cohort(), columns, steps)}
 
 
 def _fit_all_samples(store: Store, job: Job) -> dict[str, Any]:

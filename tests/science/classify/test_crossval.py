@@ -14,6 +14,7 @@ from msdask.classify import columns, crossval
 from msdask.classify.assessment import Assessment, pack
 from msdask.classify.catalogue import SELECTORS, build_procedure
 from msdask.classify.crossval import Procedure, cross_validate
+from msdask.classify.fingerprint import selection_table
 from msdask.classify.metrics import balanced_accuracy, confusion_matrix, p_value
 from msdask.classify.plan import make_plan
 from msdask.classify.smoothing import normalise, smooth
@@ -94,6 +95,16 @@ def test_with_shuffled_labels_every_selector_is_at_chance(selector):
         for labelling in range(1, 13)
     ]
     assert np.mean(found) == pytest.approx(0.5, abs=0.08)
+
+
+@pytest.mark.parametrize("classifier", ["svm", "knn", "tree"])
+def test_leaving_a_sample_out_does_not_give_away_its_class(classifier):
+    """Its class is the smallest in the training set. Weighted neighbours' votes gave 0.45 here."""
+    rng, (plan, _) = np.random.default_rng(0), planned(np.arange(24) % 3, scheme="leave_one_out")
+    options = ClassifySettings(selector="anova", features=3, classifier=classifier)
+    procedure, trials = build_procedure(options, profile=False), all_trials(plan)
+    found = [accuracy(rng.normal(size=(24, 3)), trials, procedure) for _ in range(20)]
+    assert 0.25 < np.mean(found) < 0.38
 
 
 def test_on_null_cohorts_of_subjects_accuracy_is_chance_and_p_is_valid():
@@ -197,13 +208,15 @@ def test_measures_are_scikit_learns():
     )
 
 
-def test_nearby_choices_count_as_one_feature():
+def test_a_split_counts_once_for_a_peak_however_many_points_it_chose():
     plan, _ = planned(np.arange(20) % 2, folds=4, repeats=1)
-    chosen = np.array([10, 11, 9, 12, 40, 41, 70])
-    table = Assessment(plan, None, None, chosen).frequencies(np.full(100, 2), np.array([10, 90]))
+    chosen, counts = np.array([9, 12, 12, 40, 40, 70]), np.array([2, 2, 1, 1])
+    names = pd.DataFrame({"mz": [1.0, 1.0, 4.0, 7.0, 9.0]}, [9, 12, 40, 70, 90])
+    model = {"model_columns": np.array([12, 90])}
+    table = selection_table(model, Assessment(plan, None, None, chosen, counts), names)
     assert table.values.tolist() == [
-        [10, 1, True],
-        [40, 0.5, False],
-        [70, 0.25, False],
-        [90, 0, True],
+        [1, 0.5, True],
+        [4, 0.5, False],
+        [7, 0.25, False],
+        [9, 0, True],
     ]

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter1d
+from sklearn.ensemble import RandomForestClassifier
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.svm import LinearSVC
+from sklearn.tree import DecisionTreeClassifier
 
 from msdask.classify import columns
 from msdask.classify.classifiers import Classifier
@@ -23,12 +25,25 @@ def test_svm_is_scikit_learns(shape, cost, effect):
     np.testing.assert_allclose(fit_svm(values, codes, 2, cost=cost)[0], expected, atol=1e-5)
 
 
-def test_neighbours_are_scikit_learns_when_classes_are_equal():
+def test_neighbours_are_scikit_learns():
     rng = np.random.default_rng(0)
-    train, test, codes = rng.normal(size=(60, 4)), rng.normal(size=(20, 4)), np.arange(60) % 3
+    train, test, codes = rng.normal(size=(60, 4)), rng.normal(size=(20, 4)), np.arange(60) % 5 % 3
     expected = KNeighborsClassifier(5).fit(train, codes).predict_proba(test)
-    scores = Classifier("knn", neighbors=5).scores(train, codes, test, n_classes=3, seed=0)
+    knn = Classifier("knn", neighbors=5)
+    scores = knn.scores(knn.fit(train, codes, n_classes=3, seed=0), test)
     np.testing.assert_allclose(scores, expected, atol=1e-8)
+
+
+@pytest.mark.parametrize("method", ["tree", "forest"])
+def test_stored_trees_vote_as_scikit_learns(method):
+    rng = np.random.default_rng(0)
+    train, test = rng.integers(3, size=(2, 60, 4)) / 3
+    codes = 2 * (np.arange(60) % 3 == 0)  # No sample has class 1.
+    peer = DecisionTreeClassifier() if method == "tree" else RandomForestClassifier(7)
+    peer.set_params(class_weight="balanced", random_state=5).fit(train, codes)
+    trees = Classifier(method, trees=7)
+    scores = trees.scores(trees.fit(train, codes, n_classes=3, seed=5), test)
+    np.testing.assert_allclose(scores, np.insert(peer.predict_proba(test), 1, 0, axis=1))
 
 
 def test_correlations_are_those_of_each_training_set(monkeypatch):
