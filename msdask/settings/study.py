@@ -6,6 +6,7 @@ from pydantic import Field
 
 from msdask.settings.chromatograms import DewarpSettings
 from msdask.settings.classification import ClassifySettings, CompareSettings
+from msdask.settings.drift import DriftSettings
 from msdask.settings.gels import GelSettings, ModeratedSettings, SetSettings
 from msdask.settings.occurrence import OccurrenceSettings
 from msdask.settings.operations import ClusterSettings, ServiceSettings
@@ -47,6 +48,7 @@ class Settings(Section):
     occurrence: OccurrenceSettings = Field(default_factory=OccurrenceSettings)
     dewarp: DewarpSettings = Field(default_factory=DewarpSettings)
     gels: GelSettings = Field(default_factory=GelSettings)
+    drift: DriftSettings = Field(default_factory=DriftSettings)
     tests: TestSettings = Field(default_factory=TestSettings)
     moderated: ModeratedSettings = Field(default_factory=ModeratedSettings)
     dendrogram: DendrogramSettings = Field(default_factory=DendrogramSettings)

@@ -1,0 +1,62 @@
+"""The commands that apply a study to new batches: `serve` and `predict`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from msdask_flows.cli import options as o
+
+
+def serve(
+    inbox: Annotated[Path, Option(metavar="DIR", help="The folder that batches are copied into.")],
+    store: o.StorePath,
+    out: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="The folder for the results. Default: STORE-results."),
+    ] = None,
+    config: o.Config = None,
+    port: Annotated[
+        int | None, Option(metavar="N", help="The Prefect UI's port on 127.0.0.1. Default: 4200.")
+    ] = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+) -> None:
+    """Watch an inbox and keep the results current, until SIGINT or SIGTERM.
+
+    \b
+    Example:
+      msdask serve --inbox inbox --store study.zarr --config study.toml --out results
+    """
+    flags = dict(locals())
+    from msdask_flows.cli.service_process import run_service
+
+    run_service(flags)
+
+
+def predict(
+    inputs: o.Inputs,
+    store: o.StorePath,
+    out: o.Out,
+    samples: Annotated[
+        Path | None, Option(metavar="SHEET", help="Says which spectra are replicates of a sample.")
+    ] = None,
+    analysis: Annotated[
+        str | None,
+        Option(metavar="NAME", help="Whose classifier to use. Default: the latest that has one."),
+    ] = None,
+    config: o.Config = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    no_prefect: o.NoPrefect = False,
+) -> None:
+    """Classify new spectra with the stored classifier. They do not join the cohort.
+
+    \b
+    Example:
+      msdask predict plate7 --store study.zarr --out predictions
+    """
+    flags = dict(locals())
+    from msdask_flows.cli.predicting import run_prediction
+
+    run_prediction(flags)

@@ -1,0 +1,110 @@
+"""Taking one complete delivery: ingest it, judge its quality, and record what became of it."""
+
+import logging
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from distributed import Client
+
+from msdask.errors import InputError
+from msdask.readers.discovery import find_files
+from msdask.readers.sample_names import stem
+from msdask.settings import Settings
+from msdask_flows.analysis import Step, run_stages
+from msdask_flows.inbox.sheets import is_sheet, own_sheet
+from msdask_flows.inbox.watch import Arrival
+from msdask_flows.ingest.batch import Batch, Receipt, gather_batch, ingest
+from msdask_flows.study import announce_receipt
+from msdask_flows.workflows import quality_stages
+from msdask_storage.store import Store
+
+_COHORT_SHEET = "samples"
+
+logger = logging.getLogger("msdask")
+
+
+@dataclass(frozen=True)
+class Intake:
+    batch: Batch
+    receipt: Receipt
+    stages: dict[str, str] = field(default_factory=dict)
+
+
+def is_cohort_sheet(path: Path) -> bool:
+    """Only a sheet named so labels the whole cohort. Another may just be ahead of its batch."""
+    return stem(path.name).lower().startswith(_COHORT_SHEET)
+
+
+def is_wanted(arrival: Arrival, settings: Settings) -> bool:
+    """False for a stray file, and for a sheet whose batch has not come."""
+    path = arrival.delivery.path
+    if path.is_dir() or (is_cohort_sheet(path) and is_sheet(path, settings)):
+        return True
+    return path.is_file() and bool(find_files([path], kind=settings.kind).files)
+
+
+def take(store: Store, settings: Settings, client: Client, arrival: Arrival, step: Step) -> Intake:
+    """Nothing is recorded about the delivery yet, so that an interrupted intake is repeated."""
+    with store.writing():
+        batch = step("find files", partial(_gather, settings, arrival))
+        receipt = step("ingest", partial(ingest, store, settings, client, batch))
+        announce_receipt(receipt)
+        if not batch.sheet:
+            _label_from_cohort_sheets(store, settings, client, batch, step)
+        if not batch.files or not store.ledger.state().usable():
+            return Intake(batch, receipt)
+        stages = run_stages(store, settings, client, quality_stages(settings), step)
+    return Intake(batch, receipt, stages)
+
+
+def _gather(settings: Settings, arrival: Arrival) -> Batch:
+    delivery = arrival.delivery
+    if is_sheet(delivery.path, settings):
+        return gather_batch([], delivery.path, settings, name=delivery.name)
+    sheet = own_sheet(delivery, settings)
+    inside = delivery.path.iterdir() if delivery.path.is_dir() else []
+    ignore = [*filter(delivery.is_marker, inside), *([sheet.path] if sheet else [])]
+    batch = gather_batch([delivery.path], None, settings, name=delivery.name, ignore=ignore)
+    return replace(batch, sheet=sheet)
+
+
+def _label_from_cohort_sheets(
+    store: Store, settings: Settings, client: Client, batch: Batch, step: Step
+) -> None:
+    """Apply the rows of the inbox's sheets that were waiting for this batch."""
+    for name, facts in store.ledger.state().batches.items():
+        path = batch.inputs[0].parent / name
+        if facts.get("inbox") and is_cohort_sheet(path) and is_sheet(path, settings):
+            try:
+                sheet = gather_batch([], path, settings, name=name)
+                announce_receipt(step("label", partial(ingest, store, settings, client, sheet)))
+            except InputError as error:
+                logger.warning("%s", error)
+            else:
+                if facts.get("error"):
+                    _commit(store, name, {"error": None})
+
+
+def record(store: Store, arrival: Arrival, error: str | None, *, final: bool = True) -> None:
+    """Note the outcome in the ledger. If it is `final`, only a change brings the batch back."""
+    name = arrival.delivery.name
+    with store.writing():
+        state = store.ledger.state()
+        known = state.batches.get(name, {})
+        facts: dict[str, Any] = {"error": error}
+        if "time" not in known:
+            facts["time"] = datetime.now(UTC).isoformat(timespec="seconds")
+        if final:
+            own = [e for e in state.entries.values() if e.batch == name]
+            unreadable = any(not e.content and e.id not in state.replaced for e in own)
+            seen = {"signature": arrival.signature, "stamp": arrival.stamp}
+            facts["inbox"] = {**seen, "unreadable": unreadable}
+        if any(known.get(key) != value for key, value in facts.items()):
+            _commit(store, name, facts)
+
+
+def _commit(store: Store, batch: str, facts: dict[str, Any]) -> None:
+    store.ledger.commit("inbox", after=store.ledger.state(), batches={batch: facts})

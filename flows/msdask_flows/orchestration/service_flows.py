@@ -1,0 +1,69 @@
+"""What the service's runs do."""
+
+import logging
+from pathlib import Path
+
+from distributed import Client
+
+from msdask.errors import InputError
+from msdask.settings import Settings
+from msdask_flows.analysis import Step, analyse
+from msdask_flows.faults import ServiceStopping, explain, is_transient
+from msdask_flows.inbox.intake import record, take
+from msdask_flows.inbox.watch import Arrival
+from msdask_flows.ingest.batch import Batch
+from msdask_flows.orchestration.artifacts import (
+    emit,
+    publish_analysis,
+    publish_batch,
+    publish_predictions,
+)
+from msdask_flows.outputs import write_outputs
+from msdask_flows.prediction.batch import predict_batch, write_predictions
+from msdask_flows.prediction.classifier import stored_classifier
+from msdask_flows.site import Site
+from msdask_storage.store import Store
+
+logger = logging.getLogger("msdask")
+
+
+def take_batch(site: Site, arrival: Arrival, client: Client, step: Step) -> None:
+    name = arrival.delivery.name
+    try:
+        intake = take(site.store, site.settings, client, arrival, step)
+        publish_batch(site.store, name, intake.stages)
+        for sentence in site.store.ledger.state().batches.get(name, {}).get("drift", []):
+            logger.warning("Drift in %s: %s.", name, sentence)
+        if site.settings.service.predict and intake.batch.files:
+            _predict(site, name, intake.batch, client, step)
+    except ServiceStopping:
+        raise
+    except Exception as error:
+        emit("failed", name, f"Batch {name} failed: {explain(error)}")
+        record(site.store, arrival, explain(error), final=not is_transient(error))
+        raise
+    record(site.store, arrival, None)
+
+
+def _predict(site: Site, name: str, batch: Batch, client: Client, step: Step) -> None:
+    try:
+        classifier = stored_classifier(site.store, site.settings.preset)
+        answers = step("predict", lambda: predict_batch(site.store, classifier, client, batch))
+    except InputError as error:  # The batch itself is sound, and stored.
+        logger.warning("%s is not classified. %s", name, error)
+        return
+    write_predictions(answers, site.out / "predictions" / name)
+    publish_predictions(answers)
+    logger.info("%s", answers.sentence())
+
+
+def update_analysis(
+    store: Store, settings: Settings, name: str, out: Path, client: Client, step: Step
+) -> None:
+    analysis = analyse(store, settings, client, name=name, step=step)
+    step("report", lambda: write_outputs(analysis, out))
+    publish_analysis(analysis)
+    for finding in analysis.overview["findings"]:
+        logger.info("%s", finding)
+    for caution in analysis.overview["cautions"]:
+        logger.warning("%s", caution)

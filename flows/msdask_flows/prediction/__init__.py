@@ -1,0 +1,1 @@
+"""Classifying new spectra with a stored classifier. The store is only read."""

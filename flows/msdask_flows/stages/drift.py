@@ -1,0 +1,82 @@
+"""Flagging batches whose quality measures differ from the cohort's."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+from distributed import Client
+
+from msdask.drift import MEASURES, batch_drift
+from msdask.errors import abbreviate
+from msdask.naming import natural_order
+from msdask.settings import Settings
+from msdask_flows.stages.cohort import spectrum_table
+from msdask_flows.stages.runtime import Upstream
+from msdask_storage.state import State
+from msdask_storage.store import Store
+
+_MOST_CAUTIONS = 5
+
+
+def check_drift(store: Store, settings: Settings, client: Client, upstream: Upstream) -> str:
+    """The result's `drift` has a row per batch. The ledger gets the verdicts, for `status`."""
+    state = store.ledger.state()
+    spectra = _in_order_of_batch(state)
+    key = store.results.key("drift", dict(upstream), spectra, settings.drift)
+    if not store.results.has(key):
+        measured = spectra.merge(quality_table(store, upstream.values()), on="id")
+        store.results.save(key, _result(measured, settings.drift.limit))
+    flags = store.results.load(key)["flags"]
+    changes = {
+        name: {"drift": flags.get(name, [])}
+        for name, facts in state.batches.items()
+        if facts.get("drift", []) != flags.get(name, [])
+    }
+    if changes:
+        store.ledger.commit("drift", after=state, batches=changes)
+    return key
+
+
+def quality_table(store: Store, keys: Iterable[str]) -> pd.DataFrame:
+    """The verdicts and measures of the first of these results that judges spectra."""
+    judged = (result for result in map(store.results.load, keys) if "quality" in result)
+    return next((result["quality"] for result in judged), pd.DataFrame(columns=["id"]))
+
+
+def _in_order_of_batch(state: State) -> pd.DataFrame:
+    """A sheet's `batch` column may divide or join the deliveries that the ledger calls batches."""
+    table = spectrum_table(state)[["batch", "sample", "acquired"]].reset_index()
+    table = table[~table["sample"].isin(list(state.excluded))]
+    table["delivery"] = [state.entries[each].batch for each in table["id"]]
+    arrivals = {name: number for number, name in enumerate(state.batches)}
+    table["arrival"] = table["delivery"].map(arrivals)
+    firsts = table.groupby("batch")[["arrival", "acquired"]].min()
+    order = sorted(firsts.itertuples(), key=lambda row: (*row[1:], natural_order(row[0])))
+    ranks = {row[0]: rank for rank, row in enumerate(order)}
+    return table.sort_values("batch", key=lambda names: names.map(ranks), kind="stable")
+
+
+def _result(spectra: pd.DataFrame, limit: float) -> dict[str, Any]:
+    if spectra["batch"].nunique() < 2 or spectra.columns.intersection(list(MEASURES)).empty:
+        return {"flags": {}}
+    table, sentences = batch_drift(spectra, limit=limit)
+    drifted = {name: each for name, each in zip(table["batch"], sentences, strict=True) if each}
+    flags: dict[str, list[str]] = {}
+    for delivery, batch in spectra[["delivery", "batch"]].drop_duplicates().to_numpy():
+        prefix = "" if batch == delivery else f"{batch}: "
+        flags.setdefault(delivery, []).extend(prefix + each for each in drifted.get(batch, []))
+    cautions = [f"Batch {name} drifted: {'; '.join(each)}." for name, each in drifted.items()]
+    if len(cautions) > _MOST_CAUTIONS:
+        cautions = [f"{len(drifted)} batches drifted (see drift.csv): {abbreviate(drifted)}."]
+    return {
+        "drift": table,
+        "flags": flags,
+        "summary": {"drift": drifted},
+        "cautions": cautions,
+        "methods": [
+            "Each batch's quality measures were compared with those of the batches before it "
+            f"(Yuen's test, and a shift of over {limit:g} standard deviations between samples); "
+            f"{len(drifted)} of {len(table)} batches were flagged."
+        ],
+        "exports": ["drift"],
+    }
