@@ -39,9 +39,8 @@ def test_the_outputs_have_the_promised_columns(finished):
     def header(name):
         return set(tables(finished)[name].decode("utf-8-sig").splitlines()[0].split(","))
 
-    assert header("tests.csv") >= set(
-        ["mz", "term", "statistic", "df1", "df2", "p", "q_bh", "p_perm", "q_perm", "p_maxt"]
-    )
+    assert header("tests.csv") >= {"mz", "term", "statistic", "df1", "df2", "p", "q_bh"}
+    assert header("tests.csv") >= {"p_perm", "q_perm", "p_maxt"}
     assert header("fingerprint.csv") >= {"class", "mz", "weight"}
     assert header("qc.csv") >= {"source", "sample", "replicate", "status", "reason"}
     summary = json.loads((finished / "out" / "summary.json").read_text())
