@@ -1,5 +1,7 @@
 """Bruker flex spectra: a `fid` of counts beside an `acqu` of parameters."""
 
+import os
+import re
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -16,19 +18,19 @@ FILE_NAMES = ("fid", "acqu", "acqus")
 
 _DESCRIPTIVE = {"INSTRUM": "instrument", "SPOTNO": "spot", "TgIDS": "target", "ID_raw": "id"}
 _KEYS = (
-    *("TD", "BYTORDA", "DELAY", "DW", "ML1", "ML2", "ML3", "NTBCal", "HPClUse"),
+    *("TD", "BYTORDA", "DELAY", "DW", "ML1", "ML2", "ML3", "NTBCal"),
+    *("HPClUse", "HPClBLo", "HPClBHi", "HPClOrd", "HPCStr"),
     *("SPType", "Lift1", "Lift2", "TLift", "AQ_DATE", "DATE", "AQOP_m", "NoSHOTS", *_DESCRIPTIVE),
 )
-_HPC_KEYS = ("HPClBLo", "HPClBHi", "HPClOrd", "HPCStr")
+# Only the wanted entries of some 300: searching is much quicker than parsing them all.
+_ENTRY = re.compile(rf"##\$({'|'.join(_KEYS)})=([^#]*+(?:#(?!#)[^#]*+)*+)")
 _MODES = {"0": "linear", "1": "reflector"}
 
 
 def read_bruker(folder: Path, file: str) -> Spectrum:
     """The spectrum in `folder`, to be known as `file`."""
     acqu = _read_file(folder, ("acqu", "acqus"), limits.MAX_PARAMETER_BYTES).decode("latin-1")
-    parameters = _parameters(acqu, _KEYS)
-    if parameters.get("HPClUse", "no") != "no":
-        parameters |= _parameters(acqu, _HPC_KEYS)
+    parameters = _parameters(acqu)
     _refuse_fragment_spectra(parameters)
     calibration = read_calibration(parameters)
     count = int(number(parameters, "TD"))
@@ -67,31 +69,26 @@ def read_bruker(folder: Path, file: str) -> Spectrum:
 def _read_file(folder: Path, names: tuple[str, ...], limit: int) -> bytes:
     data = None
     for name in (*names, *map(str.upper, names)):
-        path = folder / name
         try:
-            limits.check_size(path.stat().st_size, limit)
+            with open(f"{folder}/{name}", "rb", buffering=0) as file:  # noqa: PTH123 (quicker)
+                limits.check_size(os.fstat(file.fileno()).st_size, limit)
+                data = file.read()
         except FileNotFoundError:
             continue
-        if data := path.read_bytes():
+        if data:
             break
     if data is None:
         raise InputError(f"the Bruker folder has no {' or '.join(names)} file.")
     return data
 
 
-def _parameters(acqu: str, keys: tuple[str, ...]) -> dict[str, str]:
-    """Only the wanted entries of some 300: searching is much quicker than parsing them all."""
-    parameters = {}
-    for key in keys:
-        start = acqu.find(f"##${key}=")
-        if start >= 0:
-            start += len(key) + 4
-            end = acqu.find("##", start)
-            value = acqu[start:end] if end >= 0 else acqu[start:]
-            if end < 0 and not value.endswith(("\n", "\r", " ", ">")):
-                raise InputError(f"its acqu file is cut off at {key}.")
-            parameters[key] = value.partition("$$")[0].strip().strip("<>").strip()
-    return parameters
+def _parameters(acqu: str) -> dict[str, str]:
+    entries = _ENTRY.findall(acqu)
+    if entries and not acqu.endswith(("\n", "\r", " ", ">")):
+        key, value = entries[-1]
+        if acqu.endswith(f"{key}={value}"):
+            raise InputError(f"its acqu file is cut off at {key}.")
+    return {key: value.partition("$$")[0].strip("<> \t\r\n") for key, value in reversed(entries)}
 
 
 def _refuse_fragment_spectra(parameters: dict[str, str]) -> None:

@@ -82,21 +82,21 @@ def _solve_cubic(flight: np.ndarray, slope: float, square: float, cube: float) -
 
 def number(parameters: Mapping[str, str], key: str, default: float | None = None) -> float:
     if key in parameters:
-        return _numbers([parameters[key]], key)[0]
+        return _number(parameters[key], key)
     if default is None:
         raise InputError(f"its acqu file has no {key}.")
     return default
 
 
-def _numbers(words: list[str], key: str) -> list[float]:
+def _number(word: str, key: str) -> float:
     try:
         # Some acquisition computers write their locale's decimal comma.
-        values = [float(word.replace(",", ".")) for word in words]
+        value = float(word.replace(",", "."))
     except ValueError:
-        values = [math.nan]
-    if not all(map(math.isfinite, values)):
-        raise InputError(f"{key} in its acqu file is not numeric: '{' '.join(words)[:60]}'.")
-    return values
+        value = math.nan
+    if not math.isfinite(value):
+        raise InputError(f"{key} in its acqu file is not numeric: '{word[:60]}'.")
+    return value
 
 
 def read_calibration(parameters: Mapping[str, str]) -> Calibration:
@@ -113,7 +113,7 @@ def read_calibration(parameters: Mapping[str, str]) -> Calibration:
     hpc, hpc_limits = _read_hpc(parameters)
     # The first block is the calibration in force; the second is the one it replaced.
     if kinds and kinds[0] == _CUBIC:
-        constants = _numbers(declared.partition(_CUBIC)[2].split()[:7], "NTBCal")
+        constants = [_number(word, "NTBCal") for word in declared.partition(_CUBIC)[2].split()[:7]]
         if len(constants) < 7:
             raise InputError("the cubic calibration in NTBCal is incomplete.")
         delay, dwell, ml2, ml1, ml3, cubic, offset = constants
@@ -133,4 +133,4 @@ def _read_hpc(parameters: Mapping[str, str]) -> tuple[tuple[float, ...], tuple[f
     found = _HPC_COEFFICIENTS.search(parameters.get("HPCStr", ""))
     if not found or len(found[2].split()) != int(found[1]):
         raise InputError("it uses high-precision calibration, but HPCStr is missing or incomplete.")
-    return tuple(_numbers(found[2].split(), "HPCStr")), (low, high)
+    return tuple(_number(word, "HPCStr") for word in found[2].split()), (low, high)

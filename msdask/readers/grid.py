@@ -35,7 +35,8 @@ def classify_spacing(mz: np.ndarray) -> Spacing:
         # Jittery spacing without holes is still a profile.
         return "regular" if len(steps) > 100 and uneven.mean() < 0.05 else "irregular"
     # Isotope peaks in a list are evenly spaced too, a neutron apart at every mass.
-    if _ISOTOPE_SPACING[0] < step.min() and step.max() < _ISOTOPE_SPACING[1]:
+    near = steps[np.abs(steps - 1) < 0.025]
+    if len(near) > 0.8 * single and _ISOTOPE_SPACING[0] < near.mean() < _ISOTOPE_SPACING[1]:
         return "irregular"
     return "gaps"
 

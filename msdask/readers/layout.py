@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, islice, pairwise, takewhile
 
 from msdask.errors import InputError
@@ -114,7 +114,9 @@ def find_layout(
         # A delimiter set for the measurements need not be that of their sheet.
         for candidate in dict.fromkeys((likely, *DELIMITERS[:-1], ONE_COLUMN)):
             if layout := _by_names(text, candidate, keys, last):
-                return layout
+                # Below a lone name, '927,49' is one number.
+                is_list = layout.width == 1 and candidate == "," and is_number(last[0].strip())
+                return replace(layout, delimiter=ONE_COLUMN) if is_list else layout
     return _by_shape(text, likely, last, header)
 
 
@@ -160,7 +162,11 @@ def _precedes_header(cells: list[str], below: list[str], delimiter: str, keys: s
 def _by_shape(text: str, delimiter: str, last: list[str], header: bool | None) -> Layout:
     """The rows begin where lines start to look like the last ones; the header is just above."""
     typical = [split_line(line, delimiter) for line in last]
-    width = _commonest([used_width(cells) for cells in typical])
+    # The last lines of a short table include its preamble.
+    with_numbers = [cells for cells in typical if any(map(is_number, cells[:_PROBED_CELLS]))]
+    width = _commonest([used_width(cells) for cells in with_numbers or typical])
+    filled = [cells for cells in typical if len(cells) >= width and sum(map(bool, cells)) > 1]
+    typical = filled if filled and width > 1 else typical
     numeric = [
         column
         for column in range(min(width, _PROBED_CELLS))
@@ -182,11 +188,12 @@ def _by_shape(text: str, delimiter: str, last: list[str], header: bool | None) -
         return is_full(cells) and (not numeric or any(is_number(cells[i]) for i in numeric))
 
     above: list[tuple[int, list[str]]] = []
-    for (number, cells), (_, below) in pairwise(chain(_leading_rows(text, delimiter), [(0, [])])):
-        # '500 shots' in a preamble begins like a row, but no row follows it.
-        if is_data(cells) and (
-            not below or is_data(below) or any(map(is_number, cells[margin + 1 :]))
-        ):
+    rows = chain(_leading_rows(text, delimiter), [(0, [])])
+    for (number, cells), (following, below) in pairwise(rows):
+        # '500 shots' in a preamble begins like a row, but no row follows on the next line.
+        is_followed = not below or (following == number + 1 and is_data(below))
+        values = [_is_value(cell) for cell in cells[margin + 1 : min(width, _PROBED_CELLS)]]
+        if is_data(cells) and (is_followed or 2 * sum(values) >= len(values)):
             break
         above.append((number, cells))
     else:
@@ -195,6 +202,8 @@ def _by_shape(text: str, delimiter: str, last: list[str], header: bool | None) -
     def is_header(names: list[str]) -> bool:
         # R leaves the column of row names without a name.
         named = sum(map(bool, names))
+        if _is_setting(names, width - margin) and above[-1][0] < number - 1:
+            return False
         return named > 1 and (len(names) >= width - 1 or width > 2) or width == 1
 
     if (named := _named_header(above, number, width, margin)) is not None:
@@ -209,7 +218,7 @@ def _by_shape(text: str, delimiter: str, last: list[str], header: bool | None) -
         if axis_first:
             # A row whose position is damaged is to be reported, not taken for a title.
             damaged = is_damaged_number(first) or (not first and width == 2 and rest != ["0"])
-            belongs = damaged and all(cell in MISSING or is_number(cell) for cell in rest)
+            belongs = damaged and all(map(_is_value, rest))
         else:
             belongs = len(above) > 1 and is_full(above[-2][1]) and MISSING.issuperset(rest)
         if not belongs:
@@ -226,23 +235,30 @@ def _by_shape(text: str, delimiter: str, last: list[str], header: bool | None) -
     return Layout(delimiter, None, width, number)
 
 
+def _is_value(cell: str) -> bool:
+    return cell in MISSING or is_number(cell)
+
+
+def _is_setting(cells: list[str], columns: int) -> bool:
+    """Whether this may be a preamble's 'Time,12:30' rather than the header of two columns."""
+    return columns == 2 and cells[used_width(cells) - 1][:1].isdigit()
+
+
 def _named_header(
     above: list[tuple[int, list[str]]], first_line: int, width: int, margin: int
 ) -> int | None:
     """Among the full rows right above the data, the nearest that begins as headers do."""
     known = _AXIS_NAMES if width - margin <= 2 else _AXIS_NAMES | {*SAMPLE_NAMES}
+    has_gap = has_words = False
     for index in reversed(range(len(above))):
         line, cells = above[index]
-        if (
-            line != first_line - len(above) + index
-            or len(cells) < width
-            or used_width(cells) > width
-        ):
+        has_gap |= line != first_line - len(above) + index
+        if len(cells) < width or used_width(cells) > width or (has_gap and has_words):
             return None
-        # 'Time,12:30' is a line of a preamble.
-        is_value = width - margin <= 2 and cells[width - 1][:1].isdigit()
-        if bare_key(cells[margin]) in known and used_width(cells) == width and not is_value:
+        is_named = bare_key(cells[margin]) in known and used_width(cells) == width
+        if is_named and not _is_setting(cells, width - margin):
             return index
+        has_words |= width - margin <= 2 or not any(map(is_number, cells))
     return None
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from msdask.errors import InputError
 from msdask.readers import limits
+from msdask.readers.archives import read_decompressed
 from msdask.readers.failures import naming
 
 __all__ = ["decode_text", "read_text"]
@@ -24,11 +25,10 @@ _UTF8_CHARACTER = re.compile(rb"[\xc2\xc3][\xa0-\xbf]|\xe2\x80[\x80-\xbf]")
 _FOREIGN_WORD = re.compile("[^\x00-\x7f]{3,}")
 
 
-def read_text(path: Path | str, *, encoding: str | None = None) -> str:
-    """The text of a file, as `decode_text` gives it. Errors name the file."""
+def read_text(path: Path | str, *, limit: int = limits.MAX_TABLE_BYTES) -> str:
+    """The text of a file, compressed or not, as `decode_text` gives it. Errors name the file."""
     with naming(path):
-        limits.check_size(Path(path).stat().st_size, limits.MAX_TABLE_BYTES)
-        return decode_text(Path(path).read_bytes(), encoding=encoding)
+        return decode_text(read_decompressed(Path(path), limit))
 
 
 def decode_text(data: bytes, *, encoding: str | None = None, strict: bool = True) -> str:

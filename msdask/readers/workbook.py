@@ -56,9 +56,8 @@ def _check_parts(archive: zipfile.ZipFile, size: int) -> None:
     if sum(part.file_size for part in archive.infolist()) > allowed:
         raise InputError(f"it expands past the limit of {allowed:,} bytes for its size.")
     for part in archive.infolist():
-        with archive.open(part) as content:
-            if part.filename.endswith((".xml", ".rels")) and b"<!DOCTYPE" in content.read(4096):
-                raise InputError("it declares XML entities, which are never loaded.")
+        if part.filename.endswith((".xml", ".rels")) and b"<!DOCTYPE" in archive.read(part):
+            raise InputError("it declares XML entities, which are never loaded.")
 
 
 def _check_cells(count: int) -> None:

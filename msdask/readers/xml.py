@@ -49,6 +49,8 @@ def stream_elements(path: Path, *names: str) -> Iterator[tuple[str, str, Element
             for count, (event, element) in enumerate(events):
                 if count == 0:
                     _refuse_entities(element)
+                if event == "end" and next(element.iter(etree.Entity), None) is not None:
+                    raise InputError("it refers to XML entities, which are never loaded.")
                 yield event, element.tag.rpartition("}")[2], element
                 if event == "end" and not len(element) and not element.attrib:
                     source.waiting = 0  # The reader has released it.

@@ -38,15 +38,13 @@ def load_settings(
 
 
 def _read_config(path: Path) -> dict[str, Any]:
-    from msdask.readers.text import decode_text
+    from msdask.readers import limits
+    from msdask.readers.text import read_text
 
+    text = read_text(path, limit=limits.MAX_PARAMETER_BYTES)
     try:
-        return tomllib.loads(decode_text(path.read_bytes()))
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}.") from None
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
         raise InputError(
             f"{path} is not valid TOML: {error}. Text goes in straight quotes, Windows paths in "
             "single quotes, and numbers have a decimal point."

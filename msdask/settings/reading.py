@@ -31,7 +31,7 @@ class InputSettings(Section):
     @classmethod
     def _known_encoding(cls, name: str | None) -> str | None:
         try:
-            "a".encode(name or "ascii")
+            b"\xe9a".decode(name or "ascii", "replace")
         except (LookupError, UnicodeError):
             raise ValueError(f"'{name}' is not an encoding; try cp1250 or shift_jis") from None
         return name

@@ -5,7 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+# Where semicolons separate cells, a formula may also begin after one, or after a line break.
+_FORMULA = re.compile(r"(?<![^;\n])[^\S\n]*+[=+\-@][^;\n]*")
 _HARMLESS = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|[+-]")
 
 
@@ -20,5 +21,8 @@ def csv_text(table: pd.DataFrame) -> str:
 
 
 def _as_text(cell: Any) -> Any:
-    is_formula = isinstance(cell, str) and _FORMULA.match(cell) and not _HARMLESS.fullmatch(cell)
-    return f"'{cell}" if is_formula else cell
+    return _FORMULA.sub(_guarded, cell.replace("\r", "\n")) if isinstance(cell, str) else cell
+
+
+def _guarded(found: re.Match[str]) -> str:
+    return found[0] if _HARMLESS.fullmatch(found[0].lstrip(" ")) else f"'{found[0]}"

@@ -1,0 +1,80 @@
+"""Peak tables and spot tables."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from msdask import InputError
+
+
+def values(spectra):
+    return {s.metadata["name"]: s.intensity.tolist() for s in spectra}
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "sample,200.5,100.5\na,2,1\nb,4,3\n",
+        '"","X100.5","X200.5"\n"a",1,2\n"b",3,4\n',
+        "sample,group,age,mz_100.5,mz_200.5\na,case,40,1,2\nb,control,50,3,4\n",
+        "sample,100.5,200.5\na,1,2\nb,3,4\nTotal,4,6\n",
+        "row ID,row m/z,row retention time,a,b\n1,100.5,3.1,1,3\n2,200.5,4.2,2,4\n",
+        "mz,a,b\nLabel,case,control\n100.5,1,3\n200.5,2,4\n",
+        ",a,b\n100.5,1,3\n200.5,2,4\nMean,1.5,3.5\n",
+    ],
+)
+def test_peak_tables_in_both_orientations(read, content):
+    spectra = read(content, kind="peaks")
+    assert values(spectra) == {"a": [1, 2], "b": [3, 4]}
+    assert spectra[0].mz.tolist() == [100.5, 200.5]
+
+
+def test_a_sample_called_total_stays(read):
+    spectra = read("sample,1.5,2.5\na,1,2\nb,3,4\nTotal,5,9\n", kind="peaks")
+    assert values(spectra)["Total"] == [5, 9]
+
+
+def test_named_peaks_and_the_columns_left_out(read):
+    (spectrum,) = read("sample,batch,urea,lactate\na,1,NA,-2\n", kind="peaks")
+    assert spectrum.annotations["label"].tolist() == ["urea", "lactate"]
+    assert_array_equal(spectrum.intensity, [np.nan, -2])
+    assert spectrum.metadata["ignored_columns"] == ["batch"]
+
+
+def test_an_unclear_orientation_must_be_set(read):
+    content = "id,p,q\na,1,2\nb,3,4\n"
+    with pytest.raises(InputError, match="samples_in"):
+        read(content, kind="peaks")
+    assert values(read(content, kind="peaks", samples_in="columns")) == {"p": [1, 3], "q": [2, 4]}
+
+
+def test_long_spot_tables_with_mapped_columns_and_missing_spots(read):
+    content = "Run,No.,V3,V5\ng1,2,20,21\ng1,1,10,\ng2,2,30,31\n"
+    columns = {"gel": "Run", "spot": "No.", "cy3": "V3", "cy5": "V5"}
+    spectra = read(content, kind="gels", columns=columns)
+    expected = {"g1/Cy3": [10, 20], "g1/Cy5": [np.nan, 21], "g2/Cy3": [30], "g2/Cy5": [31]}
+    np.testing.assert_equal(values(spectra), expected)
+    assert spectra[2].mz.tolist() == [2] and not spectra[2].metadata["log_scale"]
+
+
+def test_a_gel_to_a_file_with_a_row_for_each_dye(read):
+    spectra = read("spot,dye,volume\n1,CY3,5\n1,cy5,6\n", "gel7.csv", kind="gels")
+    assert values(spectra) == {"gel7/Cy3": [5], "gel7/Cy5": [6]}
+
+
+@pytest.mark.parametrize(
+    ("kind", "content", "message"),
+    [
+        ("peaks", "mz,a,b\n1.5,1,2\n2.5,3,4\n#REF!,5,6\n", "line 4: '#REF!' is not a mass"),
+        ("peaks", "sample,1.5,2.5\na,1,2\na,3,4\n", "more than one sample is named a"),
+        ("peaks", "sample,1.5,2.5\na,ND,ND\nb,3,4\nc,1,2\n", "line 2: 'ND'"),
+        ("peaks", "mz,a,b\n1.5,1,2\n2.5,3,4\n3.5,5\n", "cut off"),
+        ("gels", "gel,spot,Cy3,Cy5\na,1,2,3\na,1,4,5\n", "line 3 lists spot 1 again"),
+        ("gels", "gel,spot,Cy3,Cy5\na,1,2,3\nA,2,4,5\n", "both 'a' and 'A'"),
+        ("gels", "gel,spot,V1,V2\na,1,2,3\n", r"\[input.columns\]"),
+        ("gels", "spot,a,b\n1,0.5,20000\n", "log scale.*column 'b'"),
+    ],
+)
+def test_faulty_tables(read, kind, content, message):
+    with pytest.raises(InputError, match=message):
+        read(content, kind=kind)

@@ -1,0 +1,49 @@
+"""Unusual points, dropped zeros, and telling a peak list from a profile."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from msdask.readers.grid import complete_profile
+from tests.science.readers import files
+
+AXES = {
+    "even": np.linspace(1000, 3000, 8001),
+    "time of flight": np.linspace(2000**0.5, 20000**0.5, 8001) ** 2,
+    "FT-ICR": 1 / np.linspace(1 / 1000, 1 / 2000, 8001),
+}
+
+
+def export(mz, intensity, decimals):
+    return files.text(zip(mz.round(decimals).tolist(), intensity.tolist(), strict=True), " ")
+
+
+def test_points_are_kept_as_given_and_repaired_only_for_processing(read):
+    (spectrum,) = read("6,NaN\n5,-4\n4,\n3,2\n2,3\n2,1\n1,7\n")
+    assert_array_equal(spectrum.mz, [1, 2, 2, 3, 4, 5, 6])
+    assert_array_equal(spectrum.intensity, [7, 3, 1, 2, np.nan, -4, np.nan])
+    assert_array_equal(complete_profile(spectrum), [[1, 2, 3, 4, 5], [7, 2, 2, -1, -4]])
+
+
+@pytest.mark.parametrize("decimals", [2, 6])
+@pytest.mark.parametrize("mz", AXES.values(), ids=AXES)
+def test_dropped_zeros_do_not_become_plateaus(read, mz, decimals):
+    index = np.arange(len(mz))
+    intensity = (100 * np.exp(-(((index + 50) % 100 - 50) ** 2) / 18)).round() // 20
+    (whole,) = read(export(mz, intensity, decimals))
+    assert not whole.metadata["centroided"] and "zeros_dropped" not in whole.metadata
+    (sparse,) = read(export(mz[intensity > 0], intensity[intensity > 0], decimals))
+    assert not sparse.metadata["centroided"]
+    restored = np.interp(mz, *complete_profile(sparse))
+    assert not restored[np.abs(index % 100 - 50) < 40].any()
+    assert_allclose(restored.sum(), intensity.sum(), rtol=0.02)
+
+
+@pytest.mark.parametrize("peaks", [10, 100, 3000])
+@pytest.mark.parametrize("isotopes", [1, 4])
+def test_a_bare_peak_list_is_recognised(read, peaks, isotopes):
+    rng = np.random.default_rng(peaks)
+    mz = (rng.uniform(800, 4000, (peaks, 1)) + 1.003 * np.arange(isotopes)).ravel()
+    content = export(np.sort(mz + rng.normal(0, 0.003, mz.size)), rng.uniform(1, 9, mz.size), 4)
+    assert read(content)[0].metadata["centroided"]
+    assert not read(content, centroided=False)[0].metadata["centroided"]

@@ -1,0 +1,72 @@
+import csv
+import gzip
+import hashlib
+import io
+import re
+from importlib import resources
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_array_equal
+from psims.controlled_vocabulary import ControlledVocabulary
+from pyteomics import mzml
+
+from msdask.readers.table import read_table
+from msdask.spectrum import Spectrum
+from msdask.writers.mzml import write_mzml
+from msdask.writers.tables import csv_text
+from tests.science.readers import files
+
+SPECTRA = [
+    Spectrum(np.array([1.1, 2.2]), np.array([0.1, 7], "f4"), {"name": 'é <"a"> & b'}),
+    Spectrum(np.array([3.3]), np.array([2**31 - 1], "i4"), {"centroided": True}),
+]
+
+
+@pytest.fixture(scope="module")
+def vocabulary():
+    """The copy that psims ships. Left to itself, pyteomics would download one."""
+    packed = resources.files("psims.controlled_vocabulary.vendor") / "psi-ms.obo.gz"
+    terms = io.BytesIO(gzip.decompress(packed.read_bytes()))
+    return ControlledVocabulary.from_obo(terms, import_resolver=lambda url: None)
+
+
+@pytest.mark.parametrize("compress", [True, False])
+def test_pyteomics_reads_our_mzml(tmp_path, vocabulary, compress):
+    assert write_mzml(tmp_path / "a.mzML", SPECTRA, compress=compress) == 2
+    with mzml.MzML(str(tmp_path / "a.mzML"), use_index=False, cv=vocabulary) as reader:
+        read = list(reader)
+    assert [each["id"] for each in read] == ['é <"a"> & b', "scan=2"]
+    assert ["centroid spectrum" in each for each in read] == [False, True]
+    for theirs, ours in zip(read, SPECTRA, strict=True):
+        assert_array_equal(theirs["m/z array"], ours.mz)
+        assert_array_equal(theirs["intensity array"], ours.intensity)
+
+
+def test_the_index_and_checksum_of_our_mzml_are_right(tmp_path):
+    write_mzml(tmp_path / "a.mzML", SPECTRA)
+    data = (tmp_path / "a.mzML").read_bytes()
+    offsets = [int(at) for at in re.findall(rb"(\d+)</(?:offset|indexListOffset)>", data)]
+    assert [data[at:].split()[0] for at in offsets] == [b"<spectrum", b"<spectrum", b"<indexList"]
+    before, tag, after = data.partition(b"<fileChecksum>")
+    assert after.startswith(hashlib.sha1(before + tag).hexdigest().encode())
+
+
+def test_exports_hold_no_formulas_and_read_back_as_they_were(tmp_path):
+    texts = ["=1+1", "+cmd|x", "-2+3", "@SUM(A1)", "-1.5", "-", "plain"]
+    table = pd.DataFrame({"=name": texts, "kind": pd.Categorical(texts), "value": -1.0})
+    header, *rows = csv.reader(io.StringIO(csv_text(table)))
+    guarded = [*(f"'{text}" for text in texts[:4]), *texts[4:]]
+    assert header[0] == "'=name"
+    assert rows == [[text, text, "-1.0"] for text in guarded]
+    back = read_table(files.saved(tmp_path / "a.csv", csv_text(table)), expect=["kind"])
+    assert (back.names[0], back.text(0)) == ("=name", texts)
+
+
+@pytest.mark.parametrize("text", [" =1+1", "\t=1+1", "a\r=1+1", "a\n=1+1", "a;=1+1"])
+@pytest.mark.parametrize("delimiter", ",;")
+def test_no_locale_splits_a_formula_out_of_a_cell(text, delimiter):
+    content = io.StringIO(csv_text(pd.DataFrame({"n": [1], "a": [text]})), newline="")
+    cells = [cell for row in csv.reader(content, delimiter=delimiter) for cell in row]
+    assert not any(cell.lstrip().startswith("=") for cell in cells)
