@@ -52,8 +52,8 @@ def numbers_as_groups(samples: Samples, design: Design) -> Iterator[str]:
     for variable in design.levels:
         if not variable.function and (cells := stray_text(samples.table[variable.column])):
             yield (
-                f"'{variable}' holds numbers, but also {abbreviate(cells)}, so each value was taken "
-                "as a group. For one slope, correct or empty those cells."
+                f"'{variable}' holds numbers, but also {abbreviate(cells)}, so each value was "
+                "taken as a group. For one slope, correct or empty those cells."
             )
 
 

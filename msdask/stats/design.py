@@ -7,7 +7,7 @@ from functools import cached_property, reduce
 import numpy as np
 import pandas as pd
 
-from msdask.errors import InputError
+from msdask.errors import InputError, abbreviate
 from msdask.stats.formula import Formula, Term, Variable, parse_formula
 
 _MAX_COLUMNS = 5000

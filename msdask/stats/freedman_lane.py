@@ -21,7 +21,7 @@ _WORKSPACE = 1 << 20
 class FreedmanLane:
     """Scores one hypothesis for each column of `values`, given the model `matrix`.
 
-    `blocks` gives every block of rows its own intercept; relabellings must then stay within blocks.
+    `blocks` gives every block of rows its own intercept; relabellings must then keep blocks whole.
     Relabellings must be true permutations: exchange units of unequal size through their means.
     A missing value stays with its row, and the model is refitted on the rows that remain.
     """

@@ -1,5 +1,6 @@
 """ANOVA, mixed models and permutations against statsmodels, lmerTest, scikit-learn and multtest."""
 
+import shutil
 import time
 from io import StringIO
 from pathlib import Path
@@ -14,7 +15,8 @@ from statsmodels.stats.anova import anova_lm
 from msdask import anova
 from msdask.settings.statistics import TestSettings
 from msdask.stats.analysis import Analysis
-from tests.benchmarks.harness import Comparison, best_time, run_r
+from tests.benchmarks.commands import msdask
+from tests.benchmarks.harness import Comparison, Measurement, best_time, run_r
 from tests.science.stats.cohorts import analyse, as_matrix, crossed, shared_noise
 
 PEAKS = 1000
@@ -99,6 +101,36 @@ def permutations_against_maxt(scratch: Path, quick: bool) -> Comparison:
     assert_allclose(tests["p_maxt"], expected, atol=4 * 0.5 * (1 / part + 1 / count) ** 0.5)
     note = f"max-T agrees within sampling error; peer scaled from {part:,} permutations"
     return Comparison(_work(count), "multtest mt.maxT", ours, theirs * count / part, 1, note)
+
+
+def permutation_memory(scratch: Path, quick: bool) -> Measurement:
+    values, rows = _two_groups()
+    folder = scratch / "permutation-memory"
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir(parents=True)
+    peaks = pd.DataFrame(np.exp(values), rows["sample"], 1000.5 + np.arange(PEAKS))
+    peaks.to_csv(folder / "peaks.csv")
+    rows.to_csv(folder / "samples.csv", index=False)
+    store = ["--store", folder / "store.zarr"]
+    run = [*store, "--out", folder / "out", "--formula", "group", "--no-prefect", "--workers", 2]
+    labelled = [folder / "peaks.csv", "--samples", folder / "samples.csv", "--kind", "peaks"]
+    msdask("run", *labelled, *run, "--permutations", 100)  # Numba may compile here.
+
+    many = 100_000 if quick else 1_000_000
+    # Seeds differ, or the second run would start from the first one's checkpoints.
+    few, more = (
+        msdask("analyze", *run, "--permutations", count, "--seed", count)
+        for count in (10_000, many)
+    )
+    smallest = pd.read_csv(folder / "out/tests.csv")["p_perm"].min()
+    assert_allclose(smallest, 1 / (many + 1))
+    growth = max(more.client_gb / few.client_gb, more.worker_gb / few.worker_gb)
+    note = (
+        f"peak resident GB: client {few.client_gb:.2f} and {more.client_gb:.2f}, "
+        f"worker {few.worker_gb:.2f} and {more.worker_gb:.2f}"
+    )
+    work = f"Memory of {many:,} permutations over that of 10,000, 200 x 1,000"
+    return Measurement(work, growth, "x", at_most=1.1, note=note)
 
 
 def _two_groups():

@@ -75,6 +75,19 @@ def test_changed_labels_and_strata_are_never_served_from_checkpoints(study, tmp_
     assert after.results["tests"]["tests"]["p"][0] > 0.01 > before.results["tests"]["tests"]["p"][0]
 
 
+def test_a_number_is_a_covariate_unless_declared_a_factor(study, tmp_path):
+    rows = pd.read_csv(tmp_path / "samples.csv")
+    rows.assign(**{"dose mg/kg": np.arange(24) // 8 * 5}).to_csv(tmp_path / "d.csv", index=False)
+    slope, _ = study("dose mg/kg", sheet=tmp_path / "d.csv", permutations=0)
+    groups, _ = study("dose mg/kg", factors=["dose mg/kg"], permutations=0)
+    assert slope.summary["tests"]["covariates"] == ["dose mg/kg"]
+    assert groups.summary["tests"]["factors"] == {"dose mg/kg": ["0", "5", "10"]}
+    for analysis, df in (slope, 1), (groups, 2):
+        tests, tree = analysis.results["tests"]["tests"], analysis.results["dendrogram"]
+        assert (tests["df1"] == df).all()
+        assert_allclose(tree["node_p"][:12, 0], tests["p"])
+
+
 def test_rank_tests_store_their_histogram(study):
     result = study("Diät", permutations=500, tests={"method": "wilcoxon"})[0].results["tests"]
     assert result["tests"]["direction"][0] == "up"

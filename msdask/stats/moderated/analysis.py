@@ -64,7 +64,7 @@ class ModeratedAnalysis(Analysis):
         notes += [
             f"'{term}' differs only between {blocks}s, so its p relies on the one correlation that "
             f"all features are given. Where {blocks}s differ more than that, p is too small: trust "
-            "p_perm, q_perm and p_maxt over it."
+            f"p_perm over it, or use the method 'anova' with (1|{blocks})."
             for term in self.method.terms
             if self.method.is_between_blocks(term)
         ]

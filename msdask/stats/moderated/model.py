@@ -131,15 +131,18 @@ class ModeratedTests(ModelTests):
         return null if null.df1 > 0 and null.df2 > 0 and np.isfinite(values).any() else None
 
     def scheme(self, name: str) -> Scheme | None:
-        """None if no relabelling can change the labels that the question is about."""
+        """None if no relabelling can change the labels that the question is about.
+
+        Whole gels trade places, and a modelled dye keeps its channel. Whole subjects trade places
+        for a term that is constant in them; for any other, their rows do.
+        """
         units, design = self.units, self.design
-        variables, strata = self.questions[name].hypothesis.variables, units.samples.strata
-        own, size = design.cells(variables), len(strata)
-        others = design.cells(set(design.formula.variables) - set(variables))
-        others = combine_labels([others, *units.dyes.T], size)
-        labels = combine_labels([own, others], size)
-        if units.linked is not None and not units.fixed:
-            places = others if self.is_between_blocks(name) else None
+        variables, size = self.questions[name].hypothesis.variables, len(self.matrix)
+        own, labels = design.cells(variables), design.cells(design.formula.variables)
+        strata = combine_labels([units.samples.strata, *units.dyes.T], size)
+        between = self.is_between_blocks(name)
+        if units.linked is not None and (between or units.samples.blocks == "gel"):
+            places = design.cells(set(design.data) - set(variables)) if between else None
             blocked = BlockScheme(labels, strata=strata, blocks=units.linked, places=places)
             return None if is_constant_within(own, blocked.reach) else blocked
         if units.linked is not None:

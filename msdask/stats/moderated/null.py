@@ -44,13 +44,19 @@ class NullStatistics:
         self._engine = FreedmanLane(residuals, matrix, hypothesis, blocks=blocks)
         self._prior = prior
         self.df1, self.df2 = self._engine.df1, self._engine.df2
+        if min(self.df1, self.df2) > 0:
+            self._total = self._engine.sums(np.arange(len(matrix))[None])[:2, 0].sum(axis=0)
         self.total_df = prior.total_df(np.array(self.df2))
         self.cost = _MODERATION_COST + self._engine.cost
 
     def f(self, relabellings: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """F and its degrees of freedom, each (relabelling x feature)."""
         tested, residual, df1, df2 = self._engine.sums(relabellings)
-        variances = self._prior.shrink(residual / df2, df2)
+        # Relabelled nuisance terms absorb part of the residuals. That cancels in an ordinary F, but
+        # beside a prior it would make p-values too small, so the observed total is restored.
+        with np.errstate(divide="ignore", invalid="ignore"):
+            tested *= self._total / (tested + residual)
+        variances = self._prior.shrink(np.maximum(self._total - tested, 0) / df2, df2)
         return tested / df1 / variances, df1, self._prior.total_df(df2)
 
     def t(self, relabellings: np.ndarray) -> np.ndarray:

@@ -65,6 +65,28 @@ def test_paired_design_permutes_within_subjects():
         assert result["summary"]["tests"]["terms"]["time"]["permutations"] == 2**6
 
 
+@pytest.mark.parametrize("ss_type", [1, 2])
+def test_a_subject_term_cannot_lend_its_precision_to_groups(ss_type):
+    rows = crossed(subject="pqrstu", time="ab")
+    rows["group"] = np.where(rows["subject"] < "s", "a", "b")
+    with pytest.raises(
+        InputError, match=r"'group' is aliased .*\(1\|subject\)|'subject' is aliased"
+    ):
+        analyse(noise(rows), rows, "group + time + subject", ss_type=ss_type)
+
+
+def test_a_stray_cell_does_not_silently_turn_a_covariate_into_groups():
+    rows = crossed(8, group="ab").assign(age=[*map(str, range(30, 45)), "#DIV/0!"])
+    with pytest.raises(InputError, match="'age' holds numbers, but also '#DIV/0!'"):
+        analyse(noise(rows), rows, "group + age")
+    rows["dose"] = ["10", "10", "5", "5", "20", "20", "n.d.", "n.d."] * 2
+    assert "also 'n.d.', so each value was taken as a group" in cautions(rows, "dose")
+    assert "holds numbers" not in cautions(rows, "C(dose)")
+    rows["dose"] = rows["dose"].replace("n.d.", "0.5")
+    levels = analyse(noise(rows), rows, "dose")["summary"]["tests"]["factors"]
+    assert levels == {"dose": ["0.5", "5", "10", "20"]}
+
+
 def test_replicates_in_different_batches_are_not_independent():
     rows = twice(crossed(5, group="ab")).assign(batch=["1", "2"] * 10)
     values = noise(rows) + 5 * noise(rows)[::2].repeat(2, axis=0)
@@ -122,5 +144,7 @@ def test_cautions_about_the_design():
     )
     assert "10 permutations are too few" in cautions(rows, "group", permutations=10)
     assert "Only 8 samples" in cautions(rows[:8], "group + site")
+    # Renaming either factor's levels changes nothing, so 4 of the 24 labellings tie for the best.
+    assert "Too few relabellings" in cautions(rows[:4], "group + site", permutations=100)
     tiny = cautions(crossed(3, group="ab"), "group", permutations=100)
     assert "Too few relabellings to reach significance" in tiny and "below 0.1." in tiny

@@ -11,8 +11,10 @@ from msdask.errors import InputError
 from msdask.features import FeatureMatrix
 from msdask.settings import statistics
 from msdask.settings.gels import ModeratedSettings
+from msdask.stats.analysis import Analysis
 from msdask.stats.moderated.analysis import ModeratedAnalysis
 from msdask.stats.relabelling import BlockScheme
+from tests.science.stats.cohorts import as_matrix, crossed, of_term
 from tests.science.stats.gel_designs import DYE_SWAP, LOOP, analyse, channels
 
 LIMMA = """
@@ -141,6 +143,7 @@ def test_cutoffs_select_the_changed_spots():
         assert chosen.equals(tests["q_perm"] <= row.fdr) and chosen.sum() == row.features
     found = tests["q_perm"] <= 0.05
     assert found[:20].sum() >= 18 and found[20:].sum() <= 3
+    assert result["cautions"] == []
     assert tests["fold_change"][:20].median() == pytest.approx(2**0.6, rel=0.05)
 
 
@@ -156,6 +159,42 @@ def test_relabellings_keep_gels_together_and_can_all_be_listed():
     for relabelling in np.vstack([listed, drawn[:100]]):
         assert sorted(relabelling) == list(range(8))
         assert len(set(zip(gels, gels[relabelling], strict=True))) == 5
+
+
+@pytest.mark.parametrize("model", ["channels", "ratios"])
+def test_a_modelled_dye_keeps_its_channel(model):
+    matrix = channels(DYE_SWAP * 3, changed=5, effect=3)
+    analysis = analyse(matrix, model=model)
+    listed = analysis.permutation_tests["group"].scheme.enumerate(0, 99)
+    assert len(listed) == 20 and (listed % 2 == np.arange(12) % 2).all()
+    result = analysis.run()
+    assert result["tests"]["p_perm"].min() == pytest.approx(0.1)
+    assert any("Too few relabellings" in caution for caution in result["cautions"])
+
+
+def test_the_prior_does_not_change_a_permutation_p_value():
+    rows = crossed(1, group="ab", site="vwxyz")
+    values = np.random.default_rng(0).normal(size=(10, 50))
+    tests = statistics.TestSettings(formula="group + site", pairwise=False)
+    moderated, plain = (
+        kind(as_matrix(values, rows), tests).run(permutations=200)["tests"]["p_perm"]
+        for kind in (ModeratedAnalysis, Analysis)
+    )
+    np.testing.assert_allclose(moderated, plain)
+
+
+def test_four_subjects_have_six_relabellings_however_many_visits():
+    rows = crossed(subject="pqrs", visit="abc").sample(frac=1, random_state=0)
+    rows["group"] = np.where(rows["subject"] < "r", "a", "b")
+    values = (
+        np.random.default_rng(0).normal(size=(12, 50)) + 9 * (rows[["group"]] == "b").to_numpy()
+    )
+    tests = statistics.TestSettings(formula="group + visit")
+    result = ModeratedAnalysis(as_matrix(values, rows), tests).run()
+    np.testing.assert_allclose(of_term(result, "group")["p_perm"], 1 / 3)
+    said = " ".join(result["cautions"])
+    assert "'group' has only 6" in said and "differs only between subjects" in said
+    assert "var_subject" not in result["tests"]
 
 
 def test_a_sample_on_several_gels_is_one_unit():

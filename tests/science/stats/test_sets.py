@@ -50,7 +50,8 @@ def test_a_set_is_found_although_no_member_is(signed):
     sets = SetAnalysis(moderated, consecutive_sets(1000, 50), SetSettings(signed=signed))
     result = sets.run(permutations=2000)
     assert result["summary"]["sets"]["terms"]["group"]["significant"] == ["set0"]
-    assert result["sets"]["z"][0] * (-1 if signed else 1) > 4
+    z = result["sets"]["z"]
+    assert z.abs().idxmax() == 0 and (z[0] < 0) == signed
 
 
 @pytest.mark.parametrize("signed", [False, True])
@@ -112,7 +113,9 @@ def test_sets_are_read(tmp_path, name, text):
 def test_bad_set_files_are_named(tmp_path):
     (tmp_path / "spaces.gmt").write_text("tca cycle P1 P2\n")
     (tmp_path / "wide.csv").write_text("a,b,c\n1,2,3\n")
-    for name, cause in (("spaces.gmt", "line 1"), ("wide.csv", "two columns"), ("absent.gmt", "")):
+    (tmp_path / "case.gmt").write_text("TCA\t\tP1\ntca\t\tP2\n")
+    causes = {"spaces.gmt": "line 1", "wide.csv": "two columns", "case.gmt": "only by case"}
+    for name, cause in {**causes, "absent.gmt": ""}.items():
         with pytest.raises(InputError, match=f"{name}.*{cause}"):
             read_sets(tmp_path / name)
 

@@ -1,0 +1,38 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+from msdask import InputError, anova, compare_groups
+from tests.science.stats.cohorts import crossed
+
+
+@pytest.fixture
+def study():
+    design = crossed(6, diet=["SD", "HF", "CHF"]).drop(columns="sample")
+    values = pd.DataFrame(np.random.default_rng(0).normal(size=(18, 3)), columns=[7.5, 3.5, 9.0])
+    values[3.5] += 4 * (design["diet"] == "HF")
+    values[9.0] = values[3.5] + 0.5 * values[9.0]
+    return values, design
+
+
+def test_tables_name_the_columns_that_were_given(study):
+    found = compare_groups(*study, "diet", permutations=99, contrasts=["HF - SD"], pairwise=False)
+    expected = anova(*study, "diet")
+    pd.testing.assert_frame_equal(found["tests"][expected.columns], expected, check_dtype=False)
+    assert found["tests"]["p_perm"].tolist()[1:] == [0.01, 0.01]
+    assert found["contrasts"]["comparison"].tolist() == ["HF - SD"] * 3
+    best = expected.loc[expected["p"].idxmin(), "feature"]
+    assert found["clusters"].loc[0, ["representative", "members"]].tolist() == [best, "3.5; 9.0"]
+
+
+def test_other_methods_and_wrong_settings(study):
+    values, design = study
+    found = compare_groups(values, design, "diet", method="kruskal", permutations=0)
+    groups = [rows for _, rows in values.groupby(design["diet"])]
+    assert_allclose(found["tests"]["p"], stats.kruskal(*groups).pvalue)
+    found = compare_groups(*study, "diet", method="moderated", moderated={"fdr_levels": [0.2]})
+    assert found["log_odds_cutoffs"].query("not lowest")["fdr"].tolist() == [0.2] * 3
+    with pytest.raises(InputError, match="tests.contrasts"):
+        compare_groups(values, design, "diet", contrast=["HF - SD"])
