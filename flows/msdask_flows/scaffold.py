@@ -62,6 +62,8 @@ def _sheet_rows(origins: list[tuple[str, str]], root: Path) -> pd.DataFrame:
     rows = []
     for (file, name), sample in zip(origins, default_samples(origins), strict=True):
         seen[sample] += 1
-        rows.append((Path(file).relative_to(root).as_posix(), name, sample, seen[sample], ""))
+        path = Path(file).relative_to(root).as_posix()
+        # A row that began with # would be a comment.
+        rows.append((f"./{path}" if path.startswith("#") else path, name, sample, seen[sample], ""))
     table = pd.DataFrame(rows, columns=["file", "spectrum", "sample", "replicate", "group"])
     return table if any(name for _, name in origins) else table.drop(columns="spectrum")

@@ -34,6 +34,9 @@ def classify_spacing(mz: np.ndarray) -> Spacing:
     if single < max(4, 0.1 * len(steps)) or between > 0.1 * single:
         # Jittery spacing without holes is still a profile.
         return "regular" if len(steps) > 100 and uneven.mean() < 0.05 else "irregular"
+    # A piecewise calibration, such as Bruker's high-precision one, jumps where it starts and ends.
+    if len(steps) > 100 and np.count_nonzero(ratio > 1.8) <= 2 and ratio.max() < 10:
+        return "regular"
     # Isotope peaks in a list are evenly spaced too, a neutron apart at every mass.
     near = steps[np.abs(steps - 1) < 0.025]
     if len(near) > 0.8 * single and _ISOTOPE_SPACING[0] < near.mean() < _ISOTOPE_SPACING[1]:

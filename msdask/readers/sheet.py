@@ -92,6 +92,7 @@ def _named_columns(table: Table) -> dict[str, list[str]]:
             renamed[other] = proper
     columns: dict[str, list[str]] = {}
     spellings: set[str] = set()
+    exact = set(map(label_key, table.names))
     for index, (given, key) in enumerate(zip(table.names, keys, strict=True)):
         cells = table.text(index)
         if not given:
@@ -101,7 +102,7 @@ def _named_columns(table: Table) -> dict[str, list[str]]:
             continue
         name = " ".join(given.split())
         # Beside 'sample', a column 'Sample #' is another one.
-        if label_key(name) == key or key not in map(label_key, table.names):
+        if label_key(name) == key or key not in exact:
             name = renamed.get(key, name)
         if label_key(name) in spellings:
             raise InputError(f"{table.file}: more than one column is named '{name}'.")

@@ -9,6 +9,7 @@ import numpy as np
 from msdask.errors import InputError, abbreviate
 from msdask.readers.cells import MASS_NAMES, TIME_NAMES, bare_key, column_key, unit_of
 from msdask.readers.columns import check_names, mapped_column, named_columns, names_as_numbers
+from msdask.readers.grid import classify_spacing
 from msdask.readers.numbers import is_number
 from msdask.readers.points import make_spectrum
 from msdask.readers.table import Table, read_table
@@ -39,6 +40,11 @@ def read_spectrum_table(
         raise InputError("it has no two columns of numbers, for positions and intensities.")
     axis, rows, names, details = _find_spectra(table, options, traces)
     _check_axis(axis)
+    if len(names) > 1 and not traces and options.centroided is None and _lists_peaks(axis):
+        raise InputError(
+            "its m/z values are unevenly spaced, as those of peaks are. Read it with --kind "
+            "peaks, or set centroided = true or false under [input]."
+        )
     for name, intensity in zip(names, rows, strict=True):
         if isinstance(intensity, InputError):
             yield Unreadable(file, name, str(intensity).removeprefix(f"{table.file}: "))
@@ -65,6 +71,12 @@ def _check_axis(axis: np.ndarray) -> None:
             "most values of its m/z or time column repeat. It may hold several spectra, rounded "
             "values, or decimal commas between commas."
         )
+
+
+def _lists_peaks(axis: np.ndarray) -> bool:
+    distinct = np.unique(axis[np.abs(axis) < 1e15])
+    with np.errstate(all="ignore"):
+        return len(distinct) > 30 and classify_spacing(distinct) == "irregular"
 
 
 def _find_spectra(
@@ -116,6 +128,9 @@ def _find_spectra(
 def _unnamed_axis(table: Table) -> int:
     """The first column, unless that only numbers the rows."""
     first = table.first_rows()
+    keys = [column_key(name) for name in table.names]
+    if "spot" in keys[:2] or (table.width > 3 and keys[:2] == ["x", "y"]):
+        raise InputError("it seems to be a table of gel spots. Read it with --kind gels.")
     axis = next((i for i in range(table.width) if any(row[i] for row in first)), 0)
     whole = all(cell.isdecimal() for row in first for cell in row[: table.width])
     if whole and table.delimiter == "," and not table.header and table.width in (3, 4):

@@ -226,7 +226,8 @@ class Table:
             with naming(self.file):
                 row = next(self._cells(self._body[start:end]), [])
             cell = row[column] if column < len(row) else ""
-            is_row = is_number(cell) or is_damaged_number(cell) or cell[:1].isdigit()
+            is_damaged = is_damaged_number(cell) and used_width(row) > column + 1
+            is_row = is_number(cell) or is_damaged or cell[:1].isdigit()
             if start == 0 or is_row or (row and not cell):
                 self._body = self._body[:end]
                 return
@@ -234,8 +235,10 @@ class Table:
 
     def decimal_mark(self, columns: Sequence[int]) -> str:
         body, delimiter = self._body, self.delimiter
+        if self.decimal and not self._is_workbook:
+            return self.decimal
         has_commas = "," in body and (delimiter != "," or '"' in body)
-        if not self.decimal and not has_commas and (delimiter != ";" or "." not in body):
+        if not has_commas and (delimiter != ";" or "." not in body):
             return "."
         return self.decimal_mark_of(
             row[i] for row in self._cells(body) for i in columns if i < len(row)

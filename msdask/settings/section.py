@@ -1,5 +1,6 @@
 """What all groups of settings have in common."""
 
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -20,7 +21,8 @@ class Section(BaseModel):
 
 def _beside_config(path: str, info: ValidationInfo) -> str:
     folder = (info.context or {}).get("folder", Path.cwd())
-    return str((folder / Path(path).expanduser()).resolve())
+    # Path.expanduser would raise for a name such as ~backup.csv.
+    return str((folder / os.path.expanduser(path)).resolve())  # noqa: PTH111
 
 
 # A file named in study.toml is found relative to study.toml.

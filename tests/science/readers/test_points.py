@@ -39,6 +39,12 @@ def test_dropped_zeros_do_not_become_plateaus(read, mz, decimals):
     assert_allclose(restored.sum(), intensity.sum(), rtol=0.02)
 
 
+def test_a_jump_in_the_calibration_is_not_filled_with_zeros(read):
+    mz = AXES["even"] + 0.6 * (AXES["even"] > 2000)
+    (spectrum,) = read(export(mz, np.full(len(mz), 50), 4))
+    assert complete_profile(spectrum)[1].min() == 50
+
+
 @pytest.mark.parametrize("peaks", [10, 100, 3000])
 @pytest.mark.parametrize("isotopes", [1, 4])
 def test_a_bare_peak_list_is_recognised(read, peaks, isotopes):

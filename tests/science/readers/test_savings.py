@@ -81,6 +81,11 @@ def test_settings(tmp_path, save):
     assert (settings.seed, settings.tests.formula) == (3, "pesée")
 
 
+def test_a_file_name_may_begin_with_a_tilde(tmp_path):
+    settings = load_settings(files.saved(tmp_path / "study.toml", '[sets]\nfile = "~old.gmt"'))
+    assert settings.sets.file == str(tmp_path.resolve() / "~old.gmt")
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [

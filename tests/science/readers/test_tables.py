@@ -32,6 +32,7 @@ MZ = [10.5, 11.5, 12.5]
         ("mz,intensity,baseline,remark", "10.5,7,1,ok", "11.5,9,1,", "12.5,8,1,ok"),
         ("# mass counts", "1.05e+01 7", "1.15e+01 9", "1.25e+01 8"),
         ("3", "12.5 8", "11.5 9", "10.5 7", "END"),
+        ("10.5,7", "11.5,9", "12.5,8", "Exported on 12.03.2024"),
         ("mz,intensity", "Da,counts", "10.5,7", "11.5,9", "12.5,8", "Total,24"),
     ],
 )
@@ -75,6 +76,8 @@ def test_several_spectra(read, names, rows):
         (("mz,a,a", "10.5,3,2", "11.5,2,3"), "more than one column .* named a"),
         (("10,5", "11,6", "12,7", "10.1,1", "11.1,2", "12.1,3"), "starts again"),
         (("time,signal", "1,5", "2,6"), "--kind chromatograms"),
+        (("x,y,a,b", "17,11,0.5,0.2", "14,12,0.1,0.3"), "--kind gels"),
+        (("mz,a,b", *(f"{n**3 % 1009}.5,0,1" for n in range(1, 60))), "--kind peaks"),
         (("mz,intensity",), "no rows of numbers"),
         (("1", "2", "3"), "no two columns"),
     ],
