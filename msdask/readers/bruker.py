@@ -49,7 +49,7 @@ def read_bruker(folder: Path, file: str) -> Spectrum:
     intensity = np.frombuffer(data, ">i4" if byte_order else "<i4", count).astype(np.int32)
 
     mz = calibration.masses(count)
-    metadata = _describe(parameters) | {
+    metadata: dict[str, Any] = _describe(parameters) | {
         "file": file,
         "name": "",
         "format": "bruker",

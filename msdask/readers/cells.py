@@ -44,6 +44,7 @@ def split_rows(
 ) -> Iterator[tuple[int, list[str]]]:
     """The line number and trimmed cells of each row that is neither blank nor a comment."""
     lines = ("\n" if is_comment(line) else line for line in io.StringIO(text))
+    rows: Iterator[tuple[int, list[str]]]
     if delimiter == " " or not strict:
         rows = ((number, split_line(line, delimiter)) for number, line in enumerate(lines, 1))
     else:
@@ -61,7 +62,7 @@ def _quoted_rows(
     opens = re.compile(f'(?:^|[{delimiter}]) *"(?:[^"]|"")*+$')
     for number, line in numbered:
         parts = [line]
-        unclosed = line.count('"') % 2 == 1 and opens.search(line)
+        unclosed = line.count('"') % 2 == 1 and bool(opens.search(line))
         while unclosed:
             parts.append(next(numbered, (0, ""))[1])
             if not parts[-1]:

@@ -157,7 +157,7 @@ def _open(form: str, path: Path, file: str, kind: Kind, options: InputSettings) 
 
 def _unnamed_if_alone(results: Results) -> Results:
     """A file's only spectrum goes by the file's name; several need distinct names."""
-    head = []
+    head: list[Spectrum | Unreadable] = []
     try:
         head.extend(islice(results, 2))
     except READ_ERRORS:

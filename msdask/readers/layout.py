@@ -209,8 +209,8 @@ def _by_shape(text: str, delimiter: str, last: list[str], header: bool | None) -
     if (named := _named_header(above, number, width, margin)) is not None:
         line, names = above[named]
         # A second row of words, such as units, cannot be data where rows begin with a number.
-        below = [row for _, row in above[named + 1 :]]
-        wordy = list(takewhile(lambda row: not any(map(is_number, row)), below))
+        between = [row for _, row in above[named + 1 :]]
+        wordy = list(takewhile(lambda row: not any(map(is_number, row)), between))
         line += len(wordy) if axis_first else 0
         return Layout(delimiter, names[: used_width(names)], width, line + 1)
     while above and len(above[-1][1]) >= width:
@@ -228,8 +228,8 @@ def _by_shape(text: str, delimiter: str, last: list[str], header: bool | None) -
         line, names = above[-1]
         if axis_first or used_width(names) >= width - 1:
             return Layout(delimiter, names[: used_width(names)], width, line + 1)
-    if names := _commented_header(text, number, delimiter, width):
-        return Layout(delimiter, names, width, number)
+    if commented := _commented_header(text, number, delimiter, width):
+        return Layout(delimiter, commented, width, number)
     if header:
         return Layout(delimiter, cells[: used_width(cells)], width, number + 1)
     return Layout(delimiter, None, width, number)

@@ -158,7 +158,7 @@ class _Index:
     def _ending_in(self, parts: Parts) -> set[Parts]:
         """The places whose paths end so, in any case and with or without the file's suffix."""
         if len(parts) not in self.endings:
-            self.endings[len(parts)] = endings = defaultdict(set)
+            endings = self.endings[len(parts)] = defaultdict[Parts, set[Parts]](set)
             for place in self.nameable:
                 *folders, last = _fold(place[-len(parts) :])
                 for spelling in {last, plain_name(last), stem(last)}:

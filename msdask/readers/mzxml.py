@@ -61,7 +61,7 @@ def _read_peaks(scan: xml.Element) -> tuple[np.ndarray, np.ndarray]:
     count = xml.point_count(scan.get("peaksCount"))
     if count == 0:
         raise InputError("it is empty: it has no points.")
-    arrays = {}
+    arrays: dict[str, np.ndarray] = {}
     for peaks in scan.iterfind("{*}peaks"):
         content = peaks.get("contentType") or peaks.get("pairOrder") or "m/z-int"
         if content not in ("m/z-int", "m/z", "intensity"):

@@ -114,7 +114,7 @@ def _find_spectra(
         values = table.numbers([axis, column])
         # One column of a wide table keeps its name, for the sample sheet to refer to.
         title = table.names[column] if single is None else ""
-        return values[0], values[1:], [""], details | {"title": title or None}
+        return values[0], [values[1]], [""], details | {"title": title or None}
 
     names = [table.names[i] if table.header else str(n) for n, i in enumerate(columns, 1)]
     check_names(names, "column of intensities")
@@ -122,7 +122,7 @@ def _find_spectra(
         values = table.numbers([axis, *columns])
     except InputError:
         return table.numbers([axis])[0], _column_by_column(table, axis, columns), names, details
-    return values[0], values[1:], names, details
+    return values[0], list(values[1:]), names, details
 
 
 def _unnamed_axis(table: Table) -> int:
