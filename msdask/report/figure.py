@@ -57,7 +57,10 @@ def finished(spec: Any, convert: Callable[[np.ndarray | PerFeature], Any]) -> An
 def figure(data: Iterable[Spec], x: Spec, y: Spec, *, height: int = 340, **layout: Any) -> Spec:
     traces = list(data)
     named = sum("name" in each and each.get("showlegend", True) for each in traces)
-    above = {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"}
+    legend: Spec = {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom", "tracegroupgap": 0}
+    if named > len(COLOURS):  # Room for all entries: a legend that scrolls is cut when exported.
+        legend |= {"font": {"size": 10}, "yref": "container", "y": 0, "maxheight": 0.5}
+        height += 110
     return {
         "data": traces,
         "layout": {
@@ -69,7 +72,7 @@ def figure(data: Iterable[Spec], x: Spec, y: Spec, *, height: int = 340, **layou
             "hovermode": "closest",
             "hoverlabel": {"namelength": -1},
             "showlegend": named > 0,
-            "legend": above if named <= len(COLOURS) else {"font": {"size": 10}},
+            "legend": legend,
             "xaxis": x,
             "yaxis": y,
             **layout,
@@ -124,9 +127,9 @@ def curve(x: Any, y: Any, line: Spec, **more: Any) -> Spec:
     return _scatter(x, y, **{"mode": "lines", "line": line, **more})
 
 
-def sticks(x: np.ndarray, y: np.ndarray, line: Spec, **more: Any) -> Spec:
+def sticks(x: Any, y: Any, line: Spec, **more: Any) -> Spec:
     ends = np.column_stack([np.zeros(len(y)), y, np.full(len(y), np.nan)])
-    return curve(np.repeat(x, 3), ends.ravel(), line, **more)
+    return curve(np.repeat(np.asarray(x), 3), ends.ravel(), line, **more)
 
 
 def bars(x: Any, y: Any, fill: Any, **more: Any) -> Spec:

@@ -37,4 +37,8 @@ def grouping_factors(labels: pd.DataFrame, studied: list[str]) -> list[str]:
 
 
 def levels_of(column: pd.Series) -> list[str]:
-    return sorted(set(column.unique()) - {""}, key=natural_order)
+    levels = sorted(set(column.unique()) - {""}, key=natural_order)
+    try:
+        return sorted(levels, key=float)
+    except ValueError:
+        return levels

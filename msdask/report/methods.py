@@ -6,8 +6,8 @@ from msdask.report.study import Study
 
 # The words that a source is cited for, and the source.
 _SOURCES = {
-    r"Savitzky-Golay": "Savitzky A, Golay MJE. Smoothing and differentiation of data by simplified "
-    "least squares procedures. Analytical Chemistry 1964;36:1627-1639.",
+    r"Savitzky-Golay(?: filter)?": "Savitzky A, Golay MJE. Smoothing and differentiation of "
+    "data by simplified least squares procedures. Analytical Chemistry 1964;36:1627-1639.",
     r"SNIP": "Ryan CG et al. SNIP, a statistics-sensitive background treatment for the "
     "quantitative analysis of PIXE spectra in geoscience applications. Nuclear Instruments and "
     "Methods in Physics Research B 1988;34:396-402.",
@@ -30,11 +30,11 @@ _SOURCES = {
     r"Smyth": "Smyth GK. Linear models and empirical Bayes methods for assessing differential "
     "expression in microarray experiments. Statistical Applications in Genetics and Molecular "
     "Biology 2004;3:3.",
-    r"Benjamini-Hochberg": "Benjamini Y, Hochberg Y. Controlling the false discovery rate: a "
-    "practical and powerful approach to multiple testing. Journal of the Royal Statistical "
-    "Society B 1995;57:289-300.",
-    r"Freedman-Lane": "Freedman D, Lane D. A nonstochastic interpretation of reported significance "
-    "levels. Journal of Business and Economic Statistics 1983;1:292-298.",
+    r"Benjamini-Hochberg(?: method)?": "Benjamini Y, Hochberg Y. Controlling the false discovery "
+    "rate: a practical and powerful approach to multiple testing. Journal of the Royal "
+    "Statistical Society B 1995;57:289-300.",
+    r"Freedman-Lane(?: method)?": "Freedman D, Lane D. A nonstochastic interpretation of "
+    "reported significance levels. Journal of Business and Economic Statistics 1983;1:292-298.",
     r"max-T": "Westfall PH, Young SS. Resampling-Based Multiple Testing. Wiley, 1993.",
 }
 

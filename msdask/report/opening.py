@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from msdask.errors import abbreviate
+from msdask.report.groups import studied_columns
 from msdask.report.study import Study
 
 _TITLES = {
@@ -23,8 +24,9 @@ _FATES = {
 
 
 def title(study: Study) -> str:
-    about = study.settings["tests"]["formula"] or study.settings["classify"]["column"]
-    return _TITLES[study.kind] + (f" by {about}" if about else "")
+    about = [*studied_columns(study.summary), *study.summary.get("tests", {}).get("covariates", [])]
+    listed = " and ".join(filter(None, [", ".join(about[:-1]), *about[-1:]]))
+    return _TITLES[study.kind] + (f" by {listed}" if listed else "")
 
 
 def key_figures(study: Study) -> Iterator[tuple[str, str]]:
@@ -34,7 +36,7 @@ def key_figures(study: Study) -> Iterator[tuple[str, str]]:
     yield f"{summary['spectra']['rejected']:,}", "rejected"
     yield f"{summary['peaks']:,}", f"{study.noun}s"
     for term, counts in list(summary.get("tests", {}).get("terms", {}).items())[:3]:
-        yield f"{counts['significant']:,}", f"significant for {term}"
+        yield f"{counts['significant']:,}", f"significant for {term} (FDR {study.alpha * 100:g}%)"
     if cv := summary.get("cv"):
         p = "no permutation test" if cv["p_value"] is None else f"p = {cv['p_value']:.2g}"
         yield f"{cv['balanced_accuracy']:.2f}", f"balanced accuracy ({p})"
@@ -42,7 +44,8 @@ def key_figures(study: Study) -> Iterator[tuple[str, str]]:
 
 def measured(study: Study) -> Iterator[str]:
     used = study.qc[study.qc["status"].isin(["accepted", "flagged"])]
-    count, samples = len(used), len(study.samples.rows)
+    pools = int((used["role"] == "pool").sum()) if "role" in used else 0
+    count, samples = len(used) - pools, len(study.samples.rows)
     batches = _count(used["batch"].nunique(), "batch", "batches")
     days = sorted(set(used["acquired"].str[:10]) - {""})
     when = f", acquired on {days[0]}" if days else ""
@@ -51,6 +54,8 @@ def measured(study: Study) -> Iterator[str]:
         f"{_count(count, study.one, study.many)} of {_count(samples, 'sample')} "
         f"{_were(count)} analysed, from {batches}{when}."
     )
+    if pools:
+        yield f"A further {_count(pools, study.one, study.many)} carried the pooled standard."
     places = study.positions
     span = f", from {study.place_name(places.min())} to {places.max():.{study.decimals}f}"
     span *= not study.is_named and study.kind != "gels" and len(places) > 1
@@ -76,11 +81,15 @@ def rejected(study: Study) -> Iterator[str]:
 
 def found(study: Study) -> Iterator[str]:
     yield from study.results["overview"]["findings"]
+    has_ratios = False
     for term, rows in study.terms.items():
         significant = rows[rows["q_bh"] <= study.alpha].nsmallest(3, "p")
         if len(significant):
-            named = (study.names[feature] + _change(row) for feature, row in significant.iterrows())
-            yield f"The clearest for {term}: {'; '.join(named)}."
+            changes = {study.names[each]: _change(row) for each, row in significant.iterrows()}
+            has_ratios |= any(changes.values())
+            yield f"The clearest for {term}: {'; '.join(map(''.join, changes.items()))}."
+    if has_ratios and study.ratio_note:
+        yield study.ratio_note
     if not study.terms and "cv" not in study.summary:
         yield "No groups were compared: this analysis has neither a formula nor a class to predict."
 

@@ -1,6 +1,6 @@
 """An analysis's stored results, in the shapes that plots and tables need."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -36,11 +36,11 @@ class Study:
         self.is_named = "label" in self.features
         self.noun = "spot" if self.kind == "gels" else "peak"
         self.one, self.many = _MEASUREMENTS.get(self.kind, ("spectrum", "spectra"))
+        self.row = "sample" if self.settings["preset"] == "occurrence" else self.one
 
     def find(self, stage: str, name: str) -> Any:
         """A stage's entry; None if the stage did not run or has none."""
-        result = self.results.get(stage, {})
-        return result.get(name)
+        return self.results.get(stage, {}).get(name)
 
     @cached_property
     def qc(self) -> pd.DataFrame:
@@ -65,12 +65,22 @@ class Study:
         found = grouping_factors(self.spectra.rows, studied_columns(self.summary))
         return [name for name in found if name in self.samples.rows]
 
+    def levels(self, column: str) -> list[str]:
+        """In natural order, after any reference level (such as "control") of the statistics."""
+        levels = levels_of(self.spectra.rows[column]) if column else []
+        stated = self.summary.get("tests", {}).get("factors", {}).get(column)
+        if not stated and self.summary.get("cv", {}).get("column") == column:
+            stated = self.summary["cv"]["classes"]
+        if stated and (len(stated) == 2 or stated[0] != min(stated)):
+            levels.sort(key=lambda level: level != stated[0])
+        return levels
+
     def groups(self, factor: str) -> dict[str, np.ndarray]:
         """Each level's rows of `samples`. The factor "" puts all in one group."""
         if not factor:
             return {"All samples": np.arange(len(self.samples.rows))}
         column = self.samples.rows[factor]
-        return {level: np.flatnonzero(column == level) for level in levels_of(column)}
+        return {level: np.flatnonzero(column == level) for level in self.levels(factor)}
 
     @property
     def axis_title(self) -> str:
@@ -95,6 +105,20 @@ class Study:
             return [str(label) for label in self.features["label"]]
         return [self.place_name(place) for place in self.positions]
 
+    def choosing(self, features: Iterable[int]) -> dict[str, Any]:
+        """What makes points name their feature under the pointer, and choose it on a click."""
+        numbers = np.fromiter(features, int)
+        return {"text": [self.names[each] for each in numbers], "customdata": numbers}
+
+    @property
+    def ratio_note(self) -> str:
+        """The warning that fold changes need after a transform, or ""."""
+        transform = self.settings["preprocess"]["transform"]
+        if "cube" not in self.results or self.kind != "spectra" or transform == "none":
+            return ""
+        name = {"sqrt": "square-root"}.get(transform, transform)
+        return f"Ratios are of {name} transformed intensities, not of raw ones."
+
     def place_name(self, place: float) -> str:
         prefix = {"mz": "m/z"}.get(self.axis, self.axis)
         return f"{prefix} {place:.{self.decimals}f}"
@@ -117,22 +141,14 @@ class Study:
 
     @cached_property
     def fingerprint(self) -> pd.Series:
-        """The classes whose fingerprint has a point on a feature, indexed by feature."""
+        """The classes whose fingerprint has a feature, indexed by feature."""
         table = self.find("classify", "fingerprint")
         if table is None:
             return pd.Series(dtype=object)
-        distance = np.abs(table[self.axis].to_numpy()[:, None] - self.positions)
-        nearest = distance.argmin(axis=1)
-        is_on_it = distance.min(axis=1) <= self.widths[nearest]
-        classes = table["class"][is_on_it].groupby(nearest[is_on_it])
+        places = pd.Series(np.arange(len(self.positions)), self.positions).groupby(level=0).first()
+        on_peaks = table[table[self.axis].isin(places.index)]
+        classes = on_peaks["class"].groupby(places[on_peaks[self.axis]].to_numpy())
         return classes.agg(lambda names: ", ".join(dict.fromkeys(names)))
-
-    @cached_property
-    def widths(self) -> np.ndarray:
-        """Each peak's width at half height, roughly; zero where features are not on a profile."""
-        if "start" in self.features:
-            return (self.features["end"] - self.features["start"]).to_numpy() / 2
-        return np.asarray(self.features.get("width", np.zeros(len(self.features))))
 
     @cached_property
     def ranking(self) -> np.ndarray:

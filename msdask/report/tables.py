@@ -24,6 +24,7 @@ _HEADINGS = {
     "auc": "AUC",
     "fdr": "Permutation FDR",
     "z": "Standardised score",
+    "mass_shift_ppm": "Mass shift (ppm)",
     "p_random": "p against random",
 }
 _P_VALUES = ["p", "q_bh", "p_perm", "q_perm", "p_maxt"]
@@ -59,8 +60,9 @@ def _quality(study: Study) -> Iterator[Table]:
         yield _listing(title, "qc.csv", rows[["source", "sample", "status", "reason"]], note)
     if (groups := study.find("groups", "occurrence_quality")) is not None:
         yield _listing("Samples and spectra by group", "occurrence_quality.csv", groups)
-    for name in study.find("drift", "exports") or []:
-        yield _listing("Batches against the cohort", f"{name}.csv", study.find("drift", name))
+    if (drift := study.find("drift", "drift")) is not None:
+        note = "Typical values per batch, and those that drifted from the batches before it."
+        yield _listing("Drift between batches", "drift.csv", drift, note)
 
 
 def _features(study: Study) -> Iterator[Table]:
@@ -88,7 +90,9 @@ def _features(study: Study) -> Iterator[Table]:
         views[""] = about.join(sizes).join(known).join(marks).loc[study.ranking[:most]]
     caption = f"Click a heading to sort, and a row to see that {study.noun} below."
     if study.terms:
-        caption += f" Values of {study.alpha:g} or less after correction are bold."
+        caption += (
+            f" Values of {study.alpha:g} or less after correction are bold. {study.ratio_note}"
+        )
     if len(about) > most:
         caption += f" The top {most:,} of {len(about):,} are listed; the CSV files have all."
     if len(study.detailed) < len(about):
@@ -115,6 +119,8 @@ def _sets(study: Study) -> Iterator[Table]:
 def _classification(study: Study) -> Iterator[Table]:
     if (fingerprint := study.find("classify", "fingerprint")) is not None:
         note = "A positive weight means higher in that class."
+        if study.is_named:
+            fingerprint = fingerprint[["class", "label", "weight"]]
         yield _listing("Fingerprint", "fingerprint.csv", fingerprint, note, wide=False)
         classes = study.find("classify", "class_performance")
         yield _listing("Held-out performance", "class_performance.csv", classes, wide=False)

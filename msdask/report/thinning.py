@@ -2,7 +2,7 @@
 
 import numpy as np
 
-BAND_COLUMNS = 1000
+BAND_ROWS, BAND_COLUMNS = 400, 1000
 
 
 def evenly(count: int, most: int) -> np.ndarray:
@@ -33,7 +33,7 @@ def bands(rows: np.ndarray, axis: np.ndarray) -> np.ndarray:
 
 
 def grey_levels(rows: np.ndarray) -> np.ndarray:
-    """Each row as a whole percentage of its own highest value."""
+    """0 to 255 by the square root of a value's share of its row's highest, so small peaks show."""
     rows = np.nan_to_num(rows).clip(min=0)
     highest = rows.max(axis=1, keepdims=True)
-    return (100 * rows / np.where(highest > 0, highest, 1)).round().astype(np.uint8)
+    return (255 * np.sqrt(rows / np.where(highest > 0, highest, 1))).round().astype(np.uint8)

@@ -8,17 +8,17 @@ import pandas as pd
 from distributed import Client
 
 from msdask.report.groups import grouping_factors, levels_of, studied_columns
-from msdask.report.thinning import bands, evenly, outline
+from msdask.report.thinning import BAND_ROWS, bands, evenly, outline
 from msdask.settings import Settings
 from msdask_flows.stages.cohort import addresses, selected_spectra
 from msdask_flows.stages.cube_reading import CubeSlice, cube_axis, slices_of
+from msdask_flows.stages.peak_lists import read_peak_lists
 from msdask_flows.stages.runtime import Upstream, compute_missing
 from msdask_storage.raw import Address
 from msdask_storage.results import Result
 from msdask_storage.store import Store
 
 _SLICES_PER_BLOCK = 16
-_GEL_VIEW_ROWS = 400
 _EXAMPLE_POINTS = 6000
 _REJECTED_EXAMPLES = 3
 
@@ -36,8 +36,10 @@ def gather_report_data(store: Store, settings: Settings, client: Client, upstrea
     examples = _choose_examples(quality[quality["id"].isin(labels.index)])
     places = addresses(store.ledger.state(), examples.values())
     slices = [] if cube is None else slices_of(cube, labels.loc[list(examples.values())])
-    traces = store.results.key("example_traces", examples, [(p.block, p.ids) for p in slices])
-    work = {traces: (examples, places, upstream.get("cube"), slices)}
+    lists = results["peak_lists"]["spectra"] if cube is None else pd.DataFrame({"id": []})
+    lists = lists[lists["id"].isin(examples.values())]
+    traces = store.results.key("examples", examples, [(p.block, p.ids) for p in slices], lists)
+    work = {traces: (examples, places, upstream.get("cube"), slices, lists)}
     compute_missing(store, client, _trace_examples, work, label="Drawing examples")
     if cube is None:
         return traces
@@ -52,7 +54,7 @@ def gather_report_data(store: Store, settings: Settings, client: Client, upstrea
     compute_missing(store, client, _sum_block, blocks, label="Averaging spectra")
     groups = [_EVERYONE, *((name, level) for name in factors for level in levels_of(labels[name]))]
     ordered = labels.sort_values(factors[:1], kind="stable").index
-    shown = ordered[evenly(len(ordered), _GEL_VIEW_ROWS)].tolist()
+    shown = ordered[evenly(len(ordered), BAND_ROWS)].tolist()
     result = {
         **store.results.load(traces),
         **_combine(store, list(blocks), groups, set(shown)),
@@ -82,7 +84,9 @@ def _trace_examples(
     places: list[Address],
     cube: str | None,
     slices: list[CubeSlice],
+    lists: pd.DataFrame,
 ) -> dict[str, Any]:
+    """A spectrum's processed form is its row of the cube or else its peak list."""
     traces = {
         (entry_id, "raw"): (spectrum.mz, spectrum.intensity)
         for entry_id, spectrum in zip(examples.values(), store.raw.read(places), strict=True)
@@ -90,6 +94,10 @@ def _trace_examples(
     for part in slices:
         for entry_id, row in zip(part.ids, part.read(store), strict=True):
             traces[entry_id, "processed"] = cube_axis(store, str(cube)), row
+    for entry_id, own in lists.groupby("id"):
+        if own["fault"].item() == "":
+            mz, intensity = read_peak_lists(store, own)
+            traces[str(entry_id), "processed"] = mz, intensity
     tables = []
     for (entry_id, step), (x, y) in traces.items():
         kept = outline(y, _EXAMPLE_POINTS)
@@ -150,7 +158,7 @@ def _combine(
     width = store.results.load(blocks[0]).array("sums").shape[1]
     sums, samples = np.zeros((len(groups), width)), np.zeros(len(groups), int)
     ids, rows = [], []
-    for block in map(store.results.load, blocks):
+    for block in store.results.load_many(blocks, whole=True):
         places = [groups.index(tuple(group)) for group in block["groups"]]
         sums[places] += block["sums"]
         samples[places] += np.array(block["samples"], int)

@@ -7,7 +7,8 @@ from msdask.report import figure as f
 from msdask.report.figure import Plot, Spec
 from msdask.report.study import Study
 
-_MOST_SELECTED = 30
+_MOST_RIVALS = 15
+_MOST_NAMED = 36
 _ACCURACY = "Balanced accuracy"
 
 
@@ -33,7 +34,7 @@ def roc(study: Study) -> Plot | None:
 def _place(study: Study, name: object, otherwise: int) -> int:
     """The number that gives a class the colour it has in the other plots."""
     column = study.summary["cv"]["column"]
-    levels = list(study.groups(column)) if column in study.factors else []
+    levels = study.levels(column) if column in study.factors else []
     return levels.index(name) if name in levels else otherwise
 
 
@@ -55,7 +56,7 @@ def _confusion(table: pd.DataFrame) -> Spec:
         "colorscale": [[0, "#F4F7FA"], [1, f.BLUE]], "showscale": not is_small,
         "colorbar": {"thickness": 10, "ticksuffix": "%"},
         "text": [[f"{count:,} of {row.sum():,} predictions" for count in row] for row in counts],
-        "texttemplate": "%{z:.0f}%" if is_small else "", "hovertemplate": "%{text}<extra></extra>",
+        "texttemplate": "%{z:.1~f}%" if is_small else "", "hovertemplate": "%{text}<extra></extra>",
     }  # fmt: skip
     font = {"tickfont": {"size": 12 if is_small else 9}}
     x = f.named_axis("Predicted class", classes, **font)
@@ -91,21 +92,26 @@ def stability(study: Study) -> Plot | None:
     table = study.find("classify", "selection")
     if table is None or table.empty:
         return None
-    shown = table.head(_MOST_SELECTED).reset_index(drop=True)
+    is_rival = ~table["in_fingerprint"]
+    shown = table[~is_rival | (is_rival.cumsum() <= _MOST_RIVALS)].reset_index(drop=True)
     names = shown["label"] if "label" in shown else shown[study.axis].map(study.place_name)
     kinds = {True: ("In the fingerprint", f.PURPLE), False: ("Not in it", f.GREY)}
     data = [
-        f.bars(own.index, 100 * own["frequency"], fill, name=name)
+        f.bars(own.index, 100 * own["frequency"], fill, name=name, hovertext=list(names[own.index]))
         for is_in, (name, fill) in kinds.items()
         if len(own := shown[shown["in_fingerprint"] == is_in])
     ]
     x = f.named_axis("", list(names), tickangle=-60, tickfont={"size": 10})
+    if len(shown) > _MOST_NAMED:
+        x = f.named_axis(f"{len(shown)} features, most often chosen first", [])
     spec = f.figure(
         data, x, f.axis("Chosen in % of training sets", range=[0, 100]), barmode="overlay"
     )
     caption = "A feature that few training sets choose is unlikely to hold in a new cohort."
     if len(shown) < len(table):
-        caption += f" The {len(shown)} most frequent of {len(table):,} are shown."
+        caption += (
+            f" Of the {is_rival.sum():,} outside the fingerprint, the top {_MOST_RIVALS} are shown."
+        )
     return Plot("Selection stability", caption, {"": spec})
 
 
@@ -121,7 +127,11 @@ def permuted_accuracy(study: Study) -> Plot | None:
         f.bars(np.arange(41) / 40, counts, f.GREY, name=f"{len(null):,} relabellings"),
         f.curve([cv["balanced_accuracy"]] * 2, [0, counts.max()], line, name=observed),
     ]
-    spec = f.figure(data, f.axis(_ACCURACY, range=[-0.02, 1.02]), f.axis("Relabellings"))
+    spec = f.figure(
+        data,
+        f.axis(_ACCURACY, range=[-0.02, 1.02]),
+        f.axis("Relabellings", rangemode="nonnegative"),
+    )
     caption = "What the whole procedure, selection included, achieves with the labels permuted."
     return Plot("Accuracy against the null", caption, {"": spec})
 

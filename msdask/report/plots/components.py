@@ -4,13 +4,13 @@ import numpy as np
 
 from msdask.report import figure as f
 from msdask.report.figure import Plot
-from msdask.report.groups import MOST_LEVELS, levels_of
+from msdask.report.groups import MOST_LEVELS
 from msdask.report.study import Study
 from msdask.report.thinning import evenly
 from msdask.stats.stabilise import generalised_log
 
 _MOST_ROWS = 1500
-_MOST_FEATURES = 750
+_MOST_FEATURES = 800
 
 
 def pca(study: Study) -> Plot | None:
@@ -22,14 +22,15 @@ def pca(study: Study) -> Plot | None:
     values = np.where(known, values, 0)
     values = (values - values.sum(axis=0) / known.sum(axis=0).clip(min=1)) * known
     spread = values.var(axis=0)
-    values = values[:, np.argsort(-spread)[:_MOST_FEATURES]]
+    if min(values.shape) > _MOST_FEATURES:
+        values = values[:, np.argsort(-spread)[:_MOST_FEATURES]]
     if len(values) < 3 or (spread > 0).sum() < 2:
         return None
     scores, shares = principal_components(values)
     titles = [f"PC{n + 1} ({share:.0%} of variance)" for n, share in enumerate(shares)]
     views = {}
     for column in dict.fromkeys([*study.factors, "batch"]):
-        levels = levels_of(rows[column])
+        levels = study.levels(column)
         groups = {level: rows[column] == level for level in levels}
         if len(levels) > MOST_LEVELS:
             runs = np.array_split(np.array(levels, dtype=object), len(f.COLOURS))
@@ -44,12 +45,11 @@ def pca(study: Study) -> Plot | None:
         ]
         views[column] = f.figure(data, f.axis(titles[0]), f.axis(titles[1]))
     scale = "log-scaled, " * (matrix.scale == "linear")
-    caption = f"A point per {study.one}, from {scale}centred {study.noun} values."
-    if values.shape != matrix.values.shape:
-        caption += (
-            f" Computed from {len(values):,} of {len(matrix.rows):,} {study.many} and the "
-            f"{values.shape[1]:,} most variable {study.noun}s."
-        )
+    caption = f"A point per {study.row}, from {scale}centred {study.noun} values."
+    if len(rows) < len(matrix.rows):
+        caption += f" An even selection of {len(rows):,} from all {len(matrix.rows):,} was used."
+    if values.shape[1] < len(spread):
+        caption += f" Only the {values.shape[1]:,} most variable {study.noun}s count."
     if not known.all():
         caption += " Missing values count as the mean."
     return Plot("Principal components", caption, views)

@@ -59,6 +59,7 @@ def normalisations(study: Study) -> Plot | None:
         for number, (column, name) in enumerate(_BIASES.items())
     ]
     x = f.named_axis("", [name + " (used)" * (name == chosen) for name in table["method"]])
+    x["range"] = [-0.5, len(table) - 0.5]
     caption = "The bias that each method leaves, as the root mean square over all gels."
     return Plot("Normalisations compared", caption, {"": f.figure(data, x, f.axis("log₂ units"))})
 
@@ -75,10 +76,8 @@ def spot_map(study: Study) -> Plot | None:
         style = _diverging(effects, np.abs(np.nan_to_num(effects)).max(initial=0), title)
         style |= {"size": np.where(is_found, 12, 6), "opacity": 1}
         style["line"] = {"color": f.INK, "width": np.where(is_found, 1.5, 0.2)}
-        places, text = study.features.loc[rows.index], [study.names[each] for each in rows.index]
-        spots = f.points(
-            places["x"], places["y"], style, text=text, customdata=rows.index.to_numpy()
-        )
+        places = study.features.loc[rows.index]
+        spots = f.points(places["x"], places["y"], style, **study.choosing(rows.index))
         views[term] = f.figure([spots], f.axis("x on the gel"), f.axis("y on the gel"), height=380)
     caption = f"Large, ringed spots are significant at an FDR of {study.alpha * 100:g}%."
     return Plot("Changes on the gel", caption, views)
@@ -112,7 +111,7 @@ def _before_and_after(study: Study, panel: _Panel, x: Spec, y: Spec) -> dict[str
         place = {"y": 1, "yref": "paper", "xref": "paper", "yanchor": "bottom", "xanchor": "center"}
         headings = [
             {"text": text, "x": at, "showarrow": False, **place}
-            for text, at in (("Before", 0.24), (f"After {chosen}", 0.76))
+            for text, at in (("Before", 0.24), (f"After normalisation ({chosen})", 0.76))
         ]
         left, right = x | {"domain": [0, 0.48]}, x | {"domain": [0.52, 1]}
         views[gels[gel]] = f.figure(data, left, y, xaxis2=right, annotations=headings)

@@ -7,8 +7,7 @@ import pandas as pd
 
 from msdask.report import figure as f
 from msdask.report.figure import PerFeature, Plot, Spec
-from msdask.report.groups import levels_of
-from msdask.report.plots.spectra import mean_profiles
+from msdask.report.plots.means import mean_profiles
 from msdask.report.study import SHAPE_POINTS, Study
 from msdask.stats.stabilise import generalised_log
 
@@ -22,7 +21,9 @@ def peak_shape(study: Study) -> Plot | None:
     if axis is None:
         return None
     at = study.positions[study.detailed]
-    reach = _WIDTHS_EACH_SIDE * study.widths[study.detailed]
+    peaks = study.features.iloc[study.detailed]
+    widths = peaks["width"] if "width" in peaks else (peaks["end"] - peaks["start"]) / 4
+    reach = _WIDTHS_EACH_SIDE * widths.to_numpy()
     first, apex, last = np.searchsorted(axis, [at - reach, at, at + reach])
     # Points of the axis itself, the apex among them, rather than interpolated ones.
     steps = np.ceil((last - first).clip(min=1) / SHAPE_POINTS).astype(int)
@@ -38,7 +39,7 @@ def peak_shape(study: Study) -> Plot | None:
         ]
         y = f.axis("Mean intensity (a.u.)", rangemode="tozero")
         views[factor] = _titled(study, f.figure(data, f.axis(study.axis_title), y))
-    return Plot("Shape", f"The mean {study.one} of each group around the peak.", views)
+    return Plot("Shape", "Each group's mean intensity around the peak.", views)
 
 
 def peak_values(study: Study) -> Plot:
@@ -54,15 +55,15 @@ def peak_values(study: Study) -> Plot:
             codes[own] = number
         fills = [f.colour(int(code)) for code in np.nan_to_num(codes[shown])]
         mean, deviation, _ = _moments(values, list(groups.values()))
-        bar = {"color": f.INK, "symbol": "line-ew", "size": 10, "line": {"width": 2}}
-        beside = np.arange(len(groups)) + 0.33
+        size = 28 if len(groups) <= 6 else 10
+        bar = {"color": f.INK, "symbol": "line-ew", "size": size, "line": {"width": 2}}
         data = [
             f.points(codes[shown] + jitter, y, style | {"color": fills}, text=text),
-            f.points(beside, PerFeature(mean), bar, error_y=_errors(deviation, f.INK)),
+            f.points(range(len(groups)), PerFeature(mean), bar, error_y=_errors(deviation, f.INK)),
         ]
         data[0]["hovertemplate"] = "%{text}: %{y:.4~g}<extra></extra>"
         data[1]["hovertemplate"] = "mean %{y:.4~g}<extra></extra>"
-        x = f.named_axis(factor, list(groups), range=[-0.5, len(groups) - 0.4])
+        x = f.named_axis(factor, list(groups), range=[-0.5, len(groups) - 0.5])
         views[factor] = _titled(study, f.figure(data, x, f.axis(study.value_title)))
     for name in _covariates(study):
         data = [f.points(_numbers(rows[name]), y, f.marker_of(0, **style), text=text)]
@@ -76,7 +77,7 @@ def peak_values(study: Study) -> Plot:
 def interaction(study: Study) -> Plot | None:
     tests, rows = study.summary.get("tests", {}), study.samples.rows
     levels = {
-        name: levels_of(rows[name]) for name in study.factors if name in tests.get("factors", ())
+        name: study.levels(name) for name in study.factors if name in tests.get("factors", ())
     }
     for name in _covariates(study):
         steps = sorted(rows.loc[_numbers(rows[name]).notna(), name].unique(), key=float)

@@ -11,7 +11,7 @@ from msdask.report.thinning import evenly
 _MOST_POINTS = 1500
 _MOST_NAMED_BATCHES = 12
 _MEASURES = {
-    "total_intensity": "Total raw intensity (a.u.)",
+    "total_intensity": "Total intensity (a.u.)",
     "mass_shift_ppm": "Mass shift before alignment (ppm)",
     "noise": "Noise (a.u.)",
     "peak_count": "Number of peaks",
@@ -69,7 +69,11 @@ def batches(study: Study) -> Plot | None:
     qc = study.qc[study.qc[measures].notna().any(axis=1)]
     times = pd.to_datetime(qc["acquired"], errors="coerce", utc=True, format="ISO8601")
     is_timed = bool(times.notna().all())
-    keys = {"start": times.groupby(qc["batch"]).transform("min"), "batch": qc["batch"]}
+    drift = study.find("drift", "drift")
+    arrivals = pd.Index([] if drift is None else drift["batch"]).get_indexer(qc["batch"])
+    starts = times.groupby(qc["batch"]).transform("min") if is_timed else arrivals
+    keys = {"start": starts, "batch": qc["batch"]}
+    times = times if is_timed else pd.Series(np.arange(len(qc)), qc.index)
     qc = qc.loc[pd.DataFrame({**keys, "time": times}).sort_values([*keys, "time"]).index]
     qc = qc.assign(order=np.arange(1, len(qc) + 1))
     by_batch = qc.groupby("batch", sort=False)
@@ -100,7 +104,9 @@ def batches(study: Study) -> Plot | None:
         heights = np.repeat(medians[spans.index].to_numpy(float), 3)
         data.append(f.curve(steps, heights, {"color": f.INK, "width": 2}, name="Batch median"))
         views[_MEASURES[name].split(" (")[0]] = f.figure(data, x, f.axis(_MEASURES[name]))
-    caption = "Steps between batches and trends within one point to the instrument, not to biology."
+    caption = (
+        "Steps or trends here can pass for biology if the groups were measured at different times."
+    )
     if len(shown) < len(qc):
         caption += f" {len(shown):,} of the {len(qc):,} {study.many} are drawn; medians use all."
     return Plot("Batches over time" if is_timed else "Batches", caption, views)
@@ -112,15 +118,15 @@ def variance(study: Study) -> Plot | None:
         return None
     shown = table.iloc[evenly(len(table), _MOST_POINTS)]
     text = [study.names[row] for row in shown.index]
-    views = {}
-    for when, scale, unit in (("before", "log", "a.u."), ("after", "linear", "log₂ units")):
+    logarithmic, views = {"type": "log", "minorloglabels": "complete"}, {}
+    for when, scale, unit in (("before", logarithmic, "a.u."), ("after", {}, "log₂ units")):
         trend = study.summary["variance"][f"trend_{when}"]
         name = "Peaks" if trend is None else f"Peaks (rank correlation {trend:.2f})"
         means, variances = shown[f"mean_{when}"], shown[f"variance_{when}"]
         views[f"{when.capitalize()} the logarithm"] = f.figure(
             [f.points(means, variances, f.marker_of(0, size=5), text=text, name=name)],
-            f.axis(f"Mean ({unit})", type=scale),
-            f.axis(f"Variance (squared {unit})", type=scale),
+            f.axis(f"Mean ({unit})", **scale),
+            f.axis(f"Variance (squared {unit})", **scale),
         )
     caption = "The tests assume that a peak's variance does not grow with its mean."
     return Plot("Variance against mean", caption, views)

@@ -37,7 +37,7 @@ def volcano(study: Study) -> Plot | None:
     )
     if len(study.features) > most:
         caption += f" Beyond the {most // 2:,} strongest, an even selection is drawn."
-    return Plot("Volcano plot", caption, views)
+    return Plot("Volcano plot", f"{caption} {study.ratio_note}".strip(), views)
 
 
 def _volcano(study: Study, rows: pd.DataFrame, most: int) -> Spec:
@@ -53,8 +53,7 @@ def _volcano(study: Study, rows: pd.DataFrame, most: int) -> Spec:
     data = []
     for is_found, own in rows.groupby(rows["q_bh"] <= study.alpha):
         style = {"color": f.RED if is_found else f.GREY, "size": 6, "opacity": 0.75}
-        text, chosen = [study.names[each] for each in own.index], own.index.to_numpy()
-        more = {"name": labels[bool(is_found)], "text": text, "customdata": chosen}
+        more = {"name": labels[bool(is_found)], **study.choosing(own.index)}
         data.append(f.points(own[column], y[own.index], style, **more))
     y_title = "Log-odds of a change" if has_odds else "−log₁₀ p"
     return f.figure(data, f.axis(title, zeroline=True, zerolinecolor=f.PALE), f.axis(y_title))
@@ -107,9 +106,8 @@ def dendrogram(study: Study) -> Plot | None:
         "type": "heatmap", "z": classes[order].T, "zmin": -0.5, "zmax": 3.5, "colorscale": scale,
         "showscale": False, "yaxis": "y2", "hoverinfo": "skip", "ygap": 2,
     }  # fmt: skip
-    text = [study.names[feature] for feature in leaves]
     tips = f.points(
-        x[: len(leaves)], height[: len(leaves)], {"opacity": 0}, text=text, customdata=leaves
+        x[: len(leaves)], np.zeros(len(leaves)), {"opacity": 0}, **study.choosing(leaves)
     )
     total = 360 + 22 * len(terms)
     split = 22 * len(terms) / (total - 80)
@@ -122,6 +120,8 @@ def dendrogram(study: Study) -> Plot | None:
             xs = np.column_stack([x[nodes], x[nodes], x[above], gap]).ravel()
             ys = np.column_stack([height[nodes], height[above], height[above], gap]).ravel()
             line = {"color": colour, "width": 1.2}
+            # A trace without points would have no entry in the legend.
+            xs, ys = np.append(xs, np.nan), np.append(ys, np.nan)
             data.append(f.curve(xs, ys, line, name=name, hoverinfo="skip"))
         hidden = {"showticklabels": False, "ticks": "", "showgrid": False, "anchor": "y2"}
         views[term] = f.figure(
