@@ -67,7 +67,6 @@ def analysis_stages(settings: Settings) -> list[Stage]:
     optional = [
         (settings.kind != "gels", _DRIFT),
         (occurrences, Stage("groups", "occurrence:report_groups")),
-        (settings.kind == "chromatograms", Stage("groups", "group_traces:average_groups")),
         (testing and not moderated, Stage("tests", "tests:run_tests")),
         (
             testing and not moderated and settings.dendrogram.enabled,
@@ -82,5 +81,6 @@ def analysis_stages(settings: Settings) -> list[Stage]:
             settings.kind in ("spectra", "chromatograms"),
             Stage("report_data", "report_data:gather_report_data"),
         ),
+        (settings.kind == "chromatograms", Stage("groups", "group_traces:tabulate_groups")),
     ]
     return [*feature_stages(settings), *(stage for wanted, stage in optional if wanted)]

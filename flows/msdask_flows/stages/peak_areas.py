@@ -33,10 +33,9 @@ def integrate_peaks(store: Store, settings: Settings, client: Client, upstream: 
         return key
     recipe = Recipe.from_arrays(stored)
     compute_missing(store, client, _sum_block, sums, label="Averaging")
-    totals = {
-        name: sum(store.results.load(block)[name] for block in sums)
-        for name in ("total", "matched_total", "directions")
-    }
+    totals: dict[str, Any] = dict.fromkeys(("total", "matched_total", "directions"), 0)
+    for block in store.results.load_many(sums):
+        totals = {name: so_far + block[name] for name, so_far in totals.items()}
     # A run that could not be dewarped would add a false peak beside each true one.
     average = totals["matched_total"] if totals["matched_total"].any() else totals["total"]
     windows = peak_windows(average.astype(np.float32), recipe.grid, snr=recipe.settings.snr)
@@ -47,8 +46,9 @@ def integrate_peaks(store: Store, settings: Settings, client: Client, upstream: 
         for part in slices
     }
     compute_missing(store, client, _integrate_block, work, label="Integrating peaks")
+    blocks = list(store.results.load_many(work, whole=True))
     areas, before, after, landmarks = (
-        np.concatenate([store.results.load(block)[name] for block in work])
+        np.concatenate([block[name] for block in blocks])
         for name in ("areas", "before", "after", "landmarks")
     )
     axis = recipe.grid.axis

@@ -53,7 +53,7 @@ def pick_peaks(store: Store, settings: Settings, client: Client, upstream: Upstr
     if store.results.has(key):
         return key
     compute_missing(store, client, _pick_block, work, label="Picking peaks")
-    records = [store.results.load(block)["spectra"].assign(block=block) for block in work]
+    records = [block["spectra"].assign(block=block.key) for block in store.results.load_many(work)]
     spectra = selected.merge(pd.concat(records), on="id")
     usable = spectra[spectra["fault"] == ""]
     if usable.empty:
