@@ -7,6 +7,10 @@ and Dask workers import only what they need.
 from importlib import import_module
 from typing import Any
 
+from msdask.kernel_cache import ensure_kernel_cache
+
+ensure_kernel_cache()
+
 __version__ = "0.1.0"
 
 _HOMES = {
