@@ -47,10 +47,11 @@ def match_landmarks(
     return Match(found[chosen], wanted[chosen], warp)
 
 
-def gross_error_ppm(peaks: np.ndarray, reference: Reference) -> float | None:
+def gross_error_ppm(peaks: np.ndarray, reference: Reference, *, matched: int = 0) -> float | None:
     """The mass error of a spectrum that shows the landmarks' pattern, but up to 10% away.
 
-    This tells a miscalibrated spectrum of a known kind from a good spectrum of a new kind.
+    This tells a miscalibrated spectrum of a known kind from a good spectrum of a new kind. The
+    error must explain a tenth more peaks than the `matched` ones.
     """
     found, wanted = _candidates(peaks, reference.landmarks, _FAR * peaks)
     if not len(found):
@@ -64,7 +65,7 @@ def gross_error_ppm(peaks: np.ndarray, reference: Reference) -> float | None:
         if votes.max() > best:
             winner = votes.argmax()
             best, error = int(votes[winner]), -shift[winner] * np.median(peaks) ** (power - 1)
-    enough = best >= max(5, min(len(peaks), len(reference.landmarks)) / 3)
+    enough = best >= max(5, 1.1 * matched + 1, min(len(peaks), len(reference.landmarks)) / 3)
     # Rejecting a spectrum takes stronger evidence than aligning one.
     convincing = 3 * len(found) * _chance(best - 1, peaks, reference) < _BY_CHANCE**2
     return 1e6 * float(error) if enough and convincing else None
@@ -103,8 +104,14 @@ def _chance(count: int, peaks: np.ndarray, reference: Reference) -> float:
     landmarks, around = reference.landmarks, _CROWD * reference.width_at(peaks)
     near = np.searchsorted(landmarks, peaks + around) - np.searchsorted(landmarks, peaks - around)
     expected = max(int(near.sum()), 1) * CLOSE / _CROWD
+    return poisson_tail(count, expected)
+
+
+def poisson_tail(count: int, expected: float) -> float:
+    """An upper bound, by a geometric series, on the probability of `count` events or more."""
     if count <= expected:
         return 1.0
-    # The Poisson tail, bounded by a geometric series.
+    if expected == 0:
+        return 0.0
     term = math.exp(count * math.log(expected) - expected - math.lgamma(count + 1))
     return term / (1 - expected / (count + 1))

@@ -1,22 +1,26 @@
 """The cohort's peaks: those of its mean spectrum, and those that only a few spectra have."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import pdtrc
 
 from msdask.align.landmarks import distance_to
+from msdask.align.matching import poisson_tail
 from msdask.align.warp import finite_span
-from msdask.peaks.maxima import Peaks, local_maxima, pick_peaks
+from msdask.peaks.maxima import Peaks, local_maxima, pick_peaks, without_ringing
 from msdask.peaks.wavelets import pick_ridges
 from msdask.preprocess.noise import Noise, local_noise
 from msdask.preprocess.windows import Windows
 from msdask.settings.profiles import PeakSettings
 
 _NOISE_POINTS = 256
+_LEAST_SNR = 4.0
+_TRIES = 2  # independent values of smoothed noise in one peak width
 _MOST_AVERAGED = 16  # beyond this, peaks would pass that lie far below any one spectrum's noise
 _SAME = 0.4  # peak widths on either side within which sightings are of one peak
 _APART = 0.9  # peak widths that a rare peak keeps from any other
+_STRETCH = 50  # peak widths
 _FALSE_PEAKS = 0.05  # expected in the whole spectrum, from sightings that meet by chance
 
 
@@ -30,23 +34,33 @@ class Survey(NamedTuple):
     """How many spectra have a clear peak at each point."""
     variance: np.ndarray
     """The summed variance of the noise, at evenly spaced points."""
+    least_variance: float
+    """The sum of the squared noise floors."""
 
     def plus(self, other: "Survey") -> "Survey":
         return Survey(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))
 
 
-def survey(rows: np.ndarray, *, widths: Windows, snr: float) -> Survey:
-    """Survey processed spectra; a peak is clear from a signal to noise of `snr`."""
+def survey(rows: np.ndarray, floors: np.ndarray, *, widths: Windows, snr: float) -> Survey:
+    """Survey processed spectra with these noise floors. A peak is clear from `snr` on."""
     length = rows.shape[1]
     sightings, variance = np.zeros(length, np.int32), np.zeros(_NOISE_POINTS)
     grid = np.linspace(0, length, _NOISE_POINTS)
-    for row in rows:
+    for row, floor in zip(rows, floors.tolist(), strict=True):
         span = finite_span(row)
         own = widths.between(span.start, span.stop)
-        noise = local_noise(row[span], width=own)
-        sightings[span.start + pick_peaks(row[span], width=own, snr=snr, noise=noise).apex] += 1
+        noise = local_noise(row[span], width=own, floor=floor)
+        peaks = pick_peaks(row[span], width=own, snr=snr, noise=noise)
+        sightings[span.start + without_ringing(peaks, row[span], width=own).apex] += 1
         variance += noise.spread_at(grid - span.start) ** 2
-    return Survey(len(rows), rows.sum(axis=0, dtype=float), sightings, variance)
+    total = rows.sum(axis=0, dtype=float)
+    return Survey(len(rows), total, sightings, variance, float(floors @ floors))
+
+
+def needed_snr(widths: Windows, options: PeakSettings) -> float:
+    """By default what noise alone hardly reaches in as many places as the axis has room for peaks."""
+    places = max(np.sum(np.diff(widths.edges) / widths.sizes), 1)
+    return options.snr or max(round(float(np.sqrt(2 * np.log(_TRIES * places))), 1), _LEAST_SNR)
 
 
 def cohort_peaks(
@@ -56,13 +70,15 @@ def cohort_peaks(
 
     A peak that is taken for its sightings alone has NaN for its signal to noise.
     """
-    span = finite_span(cohort.total)
+    span, snr = finite_span(cohort.total), needed_snr(widths, options)
+    floor = np.sqrt(cohort.least_variance / cohort.spectra / min(cohort.spectra, _MOST_AVERAGED))
     mean, widths = cohort.total[span] / cohort.spectra, widths.between(span.start, span.stop)
     if options.method == "cwt":
-        peaks = pick_ridges(mean, width=widths, snr=options.snr)
+        peaks = pick_ridges(mean, width=widths, snr=snr, floor=floor)
     else:
-        noise = _noise_of_mean(local_noise(mean, width=widths), cohort, span.start)
-        peaks = pick_peaks(mean, width=widths, snr=options.snr, noise=noise)
+        noise = _noise_of_mean(local_noise(mean, width=widths, floor=floor), cohort, span.start)
+        peaks = pick_peaks(mean, width=widths, snr=snr, noise=noise)
+    peaks = without_ringing(peaks, mean, width=widths)
     width = widths.at(np.arange(len(mean)))
     reach = np.maximum(np.rint(_SAME * width), 1).astype(np.intp)
     support = _window_sums(cohort.sightings[span], reach)
@@ -72,7 +88,7 @@ def cohort_peaks(
         centres = _window_sums(cohort.sightings[span] * points, reach)[candidates]
         centres /= support[candidates]
         elsewhere = distance_to(peaks.centre, points) > _APART * width
-        least = max(options.rare_spectra, _beyond_chance(support[elsewhere], np.sum(1 / width)))
+        least = _needed_sightings(support, elsewhere, width)[candidates].clip(options.rare_spectra)
         apart = distance_to(peaks.centre, centres) > _APART * width[candidates]
         peaks = _with_rare(peaks, centres[apart & (support[candidates] >= least)])
     placed = Peaks(peaks.apex + span.start, peaks.centre + span.start, peaks.snr)
@@ -80,11 +96,13 @@ def cohort_peaks(
 
 
 def _noise_of_mean(measured: Noise, cohort: Survey, start: int) -> Noise:
-    """In a crowded mean spectrum the MAD measures small peaks, so the spectra's noise caps it."""
+    """The MAD of a mean is rough, and in a crowded one it measures peaks. The spectra bound it."""
     grid = np.linspace(0, len(cohort.total), _NOISE_POINTS)
     single = np.interp(measured.centres + start, grid, cohort.variance / cohort.spectra)
-    expected = np.sqrt(single / min(cohort.spectra, _MOST_AVERAGED))
-    return measured._replace(spread=np.minimum(measured.spread, expected))
+    least, most = (
+        np.sqrt(single / n) for n in (cohort.spectra, min(cohort.spectra, _MOST_AVERAGED))
+    )
+    return measured._replace(spread=measured.spread.clip(least, most))
 
 
 def _with_rare(peaks: Peaks, rare: np.ndarray) -> Peaks:
@@ -101,6 +119,18 @@ def _window_sums(values: np.ndarray, reach: np.ndarray) -> np.ndarray:
     return running[stops] - running[starts]
 
 
+def _needed_sightings(support: np.ndarray, elsewhere: np.ndarray, width: np.ndarray) -> np.ndarray:
+    """At each point, more than chance gives: on the whole axis, and in a stretch that is noisier."""
+    places = np.cumsum(1 / width)
+    needed = np.full(len(support), _beyond_chance(support[elsewhere], places[-1]))
+    stretches = int(places[-1] // _STRETCH) + 1
+    edges = np.searchsorted(places, np.linspace(0, places[-1], stretches + 1), side="right")
+    for start, stop in pairwise(edges):
+        background = support[start:stop][elsewhere[start:stop]]
+        needed[start:stop] = max(needed[start], _beyond_chance(background, _STRETCH))
+    return needed
+
+
 def _beyond_chance(background: np.ndarray, places: float) -> int:
     """The count that stray sightings, which grow with the cohort, hardly reach anywhere."""
     if not len(background):
@@ -109,6 +139,6 @@ def _beyond_chance(background: np.ndarray, places: float) -> int:
     typical = np.median(background)
     rate = background[background <= typical + 1 + 4 * np.sqrt(typical)].mean()
     count = 1
-    while places * pdtrc(count - 1, rate) > _FALSE_PEAKS:
+    while places * poisson_tail(count, rate) > _FALSE_PEAKS:
         count += 1
     return count

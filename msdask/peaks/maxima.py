@@ -10,6 +10,7 @@ from msdask.preprocess.windows import Size, as_signal, as_windows, whole_halves
 
 _REACH = 5  # peak widths within which a peak's foot is sought
 _TOP = 0.25  # the share of a peak whose middle is its centre; lower down, neighbours interfere
+_RINGING = 0.03  # of a peak's height: what smoothing and clipping can leave beside it
 
 
 class Peaks(NamedTuple):
@@ -41,6 +42,18 @@ def pick_peaks(
     prominence, left, right = peak_shapes(signal, apex, reach=_REACH * widths.at(apex), depth=_TOP)
     distinct = prominence >= snr / 2 * spread
     return Peaks(apex[distinct], (left + right)[distinct] / 2, ratio[distinct])
+
+
+def without_ringing(peaks: Peaks, intensity: np.ndarray, *, width: Size) -> Peaks:
+    """Drop peaks below 3% of one within five widths: the filters make those."""
+    apex = peaks.apex
+    if len(apex) < 2:
+        return peaks
+    heights, reach = intensity[apex], _REACH * as_windows(width, len(intensity)).at(apex)
+    bounds = np.searchsorted(apex, np.column_stack([apex - reach, apex + reach]).ravel())
+    tallest = np.maximum.reduceat(np.append(heights, 0), bounds)[::2]
+    real = heights >= _RINGING * tallest
+    return Peaks(apex[real], peaks.centre[real], peaks.snr[real])
 
 
 def local_maxima(intensity: np.ndarray, *, half_window: Size, above: float = -np.inf) -> np.ndarray:

@@ -11,11 +11,12 @@ _SCALES = 0.2 * 2 ** (np.arange(7) / 3)
 _SHORTEST_RIDGE = 4
 
 
-def pick_ridges(intensity: np.ndarray, *, width: Size, snr: float) -> Peaks:
+def pick_ridges(intensity: np.ndarray, *, width: Size, snr: float, floor: float = 0.0) -> Peaks:
     """Peaks as maxima of the transform that persist over neighbouring scales.
 
     The hat is blind to a straight baseline and separates shoulders that are no local maxima. A
     ridge counts if it spans four of seven scales and reaches `snr` times the noise of its scale.
+    `floor` is that of `local_noise`.
     """
     signal = as_signal(intensity)
     widths = as_windows(width, len(signal))
@@ -35,7 +36,7 @@ def pick_ridges(intensity: np.ndarray, *, width: Size, snr: float) -> Peaks:
         alive = np.isin(np.arange(len(tips)), owner)
         tips[owner] = maxima
         lengths[owner] += 1
-        ratio = row[maxima] / local_noise(row, width=widths).spread_at(maxima)
+        ratio = row[maxima] / local_noise(row, width=widths, floor=floor).spread_at(maxima)
         best[owner] = np.maximum(best[owner], ratio)
         # Coarse scales drag a peak towards its neighbours, and the finest follow the noise.
         early = lengths[owner] <= 3

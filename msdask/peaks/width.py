@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from msdask.peaks.maxima import local_maxima, peak_shapes
-from msdask.preprocess.noise import local_noise
+from msdask.preprocess.noise import local_noise, sparse_floor
 from msdask.preprocess.smoothing import smooth
 from msdask.preprocess.windows import Windows, as_signal
 
@@ -44,7 +44,8 @@ def _measure(profile: np.ndarray, widths: Windows) -> np.ndarray:
     lag = min(round(float(np.median(widths.sizes))), (len(signal) - 1) // 2)
     # A second difference is blind to the baseline and has 1.5 times the variance of the noise.
     bends = signal[lag:-lag] - (signal[: -2 * lag] + signal[2 * lag :]) / 2
-    noise = local_noise(np.pad(bends, lag, mode="reflect"), width=widths)
+    floor = sparse_floor(profile)
+    noise = local_noise(np.pad(bends, lag, mode="reflect"), width=widths, floor=floor)
     apex = local_maxima(signal, half_window=widths.times(0.5))
     reach = np.maximum(5 * widths.at(apex), len(signal) / 100)
     prominence, left, right = peak_shapes(signal, apex, reach=reach)

@@ -3,14 +3,19 @@
 from typing import NamedTuple
 
 import numpy as np
+from numba import njit
 
-from msdask.preprocess.windows import Size, as_windows
+from msdask.preprocess.windows import Size, Windows, as_signal, as_windows
 
 _MAD_TO_SD = 1.4826
 _VALUES = 192  # per neighbourhood; more would mostly repeat each other after smoothing
 _WIDTHS = 80  # the length of a neighbourhood, in peak widths
+_FEWEST_WIDTHS = 32  # on an axis so short that noise would not be local otherwise
 _MOST_NEIGHBOURHOODS = 256
 _FLOOR = 1e-5  # of the highest point: what counts as noise in a profile that has none
+_TINY = float(np.finfo(np.float32).tiny)
+_SPARSE = 0.1  # the share of zeros from which a profile counts as sparse
+_BLIP_TO_SD = 0.75  # of a high blip: more than their spread, since they are far from normal
 
 
 class Noise(NamedTuple):
@@ -27,28 +32,76 @@ class Noise(NamedTuple):
         return np.interp(points, self.centres, self.spread)
 
 
-def local_noise(intensity: np.ndarray, *, width: Size) -> Noise:
+def local_noise(intensity: np.ndarray, *, width: Size, floor: float = 0.0) -> Noise:
     """Median and MAD in half-overlapping neighbourhoods of 80 peak widths, peaks left out.
 
-    `intensity` is free of baseline, and `width` is the peak width in points.
+    `intensity` is free of baseline, and `width` is the peak width in points. The spread is never
+    below what smoothing over one width leaves of white noise with the standard deviation `floor`.
     """
     edges, sizes = as_windows(width, len(intensity))
-    in_widths = np.concatenate([[0], np.cumsum(np.diff(edges) / np.maximum(sizes, 2))])
-    count = int(min(max(2 * in_widths[-1] / _WIDTHS - 1, 1), _MOST_NEIGHBOURHOODS))
-    grid = np.linspace(0, in_widths[-1], (count + 1) * _VALUES // 2, endpoint=False)
-    points = np.interp(grid, in_widths, edges).astype(np.intp).reshape(count + 1, -1)
-    halves = intensity[points]
-    values = np.sort(np.concatenate([halves[:-1], halves[1:]], axis=1), axis=1)
+    in_widths = np.zeros(len(edges))
+    np.cumsum((edges[1:] - edges[:-1]) / np.maximum(sizes, 2), out=in_widths[1:])
+    length = min(_WIDTHS, max(in_widths[-1] / 4, _FEWEST_WIDTHS))
+    count = int(min(max(2 * in_widths[-1] / length - 1, 1), _MOST_NEIGHBOURHOODS))
+    size = (count + 1) * _VALUES // 2
+    points = np.interp(np.arange(size) * (in_widths[-1] / size), in_widths, edges).astype(np.intp)
+    halves = as_signal(intensity[points]).reshape(count + 1, -1)
+    values = np.concatenate([halves[:-1], halves[1:]], axis=1)
+    values.sort(axis=1)
+    level, spread = _background(values, max(_FLOOR * float(intensity.max()), _TINY))
+    centres = points[_VALUES // 2 :: _VALUES // 2]
+    if floor:
+        spread = np.maximum(spread, floor * noise_passed(Windows(edges, sizes).at(centres) / 2))
+    return Noise(centres.astype(float), level, spread)
 
-    rows = np.arange(count)
-    kept = np.full(count, _VALUES)
-    for _ in range(3):
-        level = values[rows, kept // 2]
-        # The values left out are the farthest from the level, so they sort to the end.
-        spread = _MAD_TO_SD * np.sort(np.abs(values - level[:, None]), axis=1)[rows, kept // 2]
-        kept = np.maximum((values <= (level + 3 * spread)[:, None]).sum(axis=1), _VALUES // 2)
-    # Sparse counts are mostly zero, and so is their MAD.
-    sparse = values[:, int(0.84 * _VALUES)] - level
-    floor = max(_FLOOR * float(intensity.max()), float(np.finfo(np.float32).tiny))
-    spread = np.maximum(np.where(spread > 0, spread, sparse), floor)
-    return Noise(points[1:, 0].astype(float), level.astype(float), spread.astype(float))
+
+def noise_passed(half_window: np.ndarray | float) -> np.ndarray:
+    """About the share of white noise that a cubic Savitzky-Golay filter lets through."""
+    return np.minimum(1.5 / np.sqrt(2 * half_window + 1), 1)
+
+
+def sparse_floor(intensity: np.ndarray) -> float:
+    """The least standard deviation of the noise in an unsmoothed profile with many zeros, else 0.
+
+    Where single ions arrive, or an export has cut off the background, the MAD is zero and every
+    blip would be a peak. Blips are runs of one or two points between zeros. If most runs are
+    longer, the noise has been cut off altogether, somewhere below the least value that is left.
+    """
+    if intensity.min() > 0 or np.count_nonzero(intensity == 0) < _SPARSE * len(intensity):
+        return 0.0
+    starts, stops = np.flatnonzero(np.diff(intensity > 0, prepend=0, append=0)).reshape(-1, 2).T
+    if not len(starts):
+        return 0.0
+    short = stops - starts <= 2
+    if short.mean() < 0.5:
+        return float(intensity[intensity > 0].min()) / 4
+    blips = np.maximum(intensity[starts[short]], intensity[stops[short] - 1])
+    return _BLIP_TO_SD * float(np.quantile(blips, 0.9))
+
+
+@njit(cache=True, nogil=True)
+def _background(values: np.ndarray, least: float) -> np.ndarray:
+    """Level and spread of each sorted row, after twice dropping what lies 3 spreads above."""
+    out = np.empty((2, len(values)))
+    for number in range(len(values)):
+        row, kept = values[number], _VALUES
+        level = spread = 0.0
+        for _ in range(3):
+            below = above = kept // 2
+            level = row[below]
+            # Walking outwards from the median meets the deviations in ascending order.
+            for _ in range(kept // 2):
+                if below > 0 and (
+                    above == _VALUES - 1 or level - row[below - 1] < row[above + 1] - level
+                ):
+                    below -= 1
+                else:
+                    above += 1
+            spread = _MAD_TO_SD * max(level - row[below], row[above] - level)
+            kept = _VALUES
+            while kept > _VALUES // 2 and row[kept - 1] > level + 3 * spread:
+                kept -= 1
+        if spread == 0:  # most values are equal, as whole counts can be
+            spread = row[int(0.84 * _VALUES)] - level
+        out[0, number], out[1, number] = level, max(spread, least)
+    return out

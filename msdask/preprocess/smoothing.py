@@ -50,7 +50,7 @@ def _polynomials(half: int) -> np.ndarray:
 @lru_cache(maxsize=64)
 def _weight_table(method: str, halves: tuple[int, ...]) -> np.ndarray:
     """A row per stretch with the weights from the centre outwards."""
-    table = np.zeros((len(halves), max(halves) + 1), np.float32)
+    table = np.zeros((len(halves), max(halves) + 2), np.float32)
     for row, half in zip(table, halves, strict=True):
         if method == "savitzky_golay":
             weights = _polynomials(half)[half:] @ _polynomials(half)[half]
@@ -75,11 +75,16 @@ def _convolve(
             for i in range(len(tile)):
                 tile[i] = 0
             # Summing differences from the centre keeps a constant stretch exactly constant.
-            for lag in range(1, halves[stretch] + 1):
-                left, right = padded[margin + start - lag :], padded[margin + start + lag :]
-                weight = weights[stretch, lag]
+            # Two lags in a pass halve the memory traffic; a lag past the window weighs nothing.
+            for lag in range(1, halves[stretch] + 1, 2):
+                middle, outer = margin + start, min(lag + 1, margin)
+                left, right = padded[middle - lag :], padded[middle + lag :]
+                far_left, far_right = padded[middle - outer :], padded[middle + outer :]
+                weight, far_weight = weights[stretch, lag], weights[stretch, lag + 1]
                 for i in range(len(tile)):
-                    tile[i] += weight * ((left[i] - centre[i]) + (right[i] - centre[i]))
+                    twice = centre[i] + centre[i]
+                    near, far = left[i] + right[i] - twice, far_left[i] + far_right[i] - twice
+                    tile[i] += weight * near + far_weight * far
             for i in range(len(tile)):
                 tile[i] += centre[i]
     return out

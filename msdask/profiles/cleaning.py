@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from msdask.align.warp import finite_span
-from msdask.peaks.maxima import pick_peaks
+from msdask.peaks.maxima import Peaks, pick_peaks, without_ringing
 from msdask.preprocess.baseline import remove_baseline, snip
-from msdask.preprocess.noise import local_noise
+from msdask.preprocess.noise import local_noise, noise_passed, sparse_floor
 from msdask.preprocess.smoothing import smooth
 from msdask.preprocess.transformation import transform
 from msdask.preprocess.windows import Size, Windows
@@ -20,6 +20,7 @@ PEAK_SNR = 5.0
 _LEVELLING = ("snip", "tophat")
 _SNIP_PASSES_PER_WIDTH = 3
 _SEPARATE = 5  # peak widths
+_RIPPLES = 20  # peak widths
 _MOST_FOR_ALIGNMENT = 80
 _MARGIN_WIDTHS = 10  # kept beyond the cohort's axis, for the windows and for the alignment
 
@@ -32,6 +33,7 @@ class Cleaned(NamedTuple):
     peaks: np.ndarray
     snr: np.ndarray
     noise: float
+    noise_floor: float
     separate: int
     """How many peaks there are if close neighbours count once."""
 
@@ -57,18 +59,42 @@ def clean(
 
     signal = transform(trace.intensity[inside], method=options.transform, offset=log_offset)
     window: Size = options.smoothing_points or own.times(options.smoothing_widths)
+    floor = _noise_floor(signal, own, options)
     signal = smooth(signal, method=options.smoothing, half_window=window)
     window = options.baseline_points or own.times(options.baseline_widths)
     step = 1 if options.baseline_points else _snip_step(own)
     signal = remove_baseline(mz, signal, method=options.baseline, half_window=window, step=step)
 
     level = _levelled(signal, own, options)
-    noise = local_noise(level, width=own)
+    noise = local_noise(level, width=own, floor=floor)
     peaks = pick_peaks(level, width=own, snr=PEAK_SNR, noise=noise)
+    peaks = without_ringing(peaks, level, width=own)
     typical = float(np.sort(noise.spread)[len(noise.spread) // 2])
-    # The filters ring around an electrical spike, which must not pass for several peaks.
-    apart = np.diff(peaks.apex, prepend=-np.inf) > _SEPARATE * own.at(peaks.apex)
-    return Cleaned(mz, signal, position_of(mz, peaks.centre), peaks.snr, typical, int(apart.sum()))
+    masses = position_of(mz, peaks.centre)
+    return Cleaned(mz, signal, masses, peaks.snr, typical, floor, _count_separate(peaks, own))
+
+
+def _count_separate(peaks: Peaks, widths: Windows) -> int:
+    """An electrical spike, and the ripples that the filters leave around it, count as one peak."""
+    if not len(peaks.apex):
+        return 0
+    width, top = widths.at(peaks.apex), peaks.snr.argmax()
+    ripple = (np.abs(peaks.apex - peaks.apex[top]) < _RIPPLES * width) & (
+        peaks.snr < peaks.snr[top] / 4
+    )
+    apex, width = peaks.apex[~ripple], width[~ripple]
+    return 1 + int(np.count_nonzero(apex[1:] - apex[:-1] > _SEPARATE * width[1:]))
+
+
+def _noise_floor(signal: np.ndarray, widths: Windows, options: PreprocessSettings) -> float:
+    """`local_noise` expects smoothing over one peak width; less smoothing leaves more noise."""
+    floor = sparse_floor(signal)
+    if not floor:
+        return 0.0
+    width = np.median(widths.sizes)
+    half = options.smoothing_points or options.smoothing_widths * width
+    passed = noise_passed(0 if options.smoothing == "none" else half)
+    return floor * float(passed / noise_passed(width / 2))
 
 
 def _levelled(signal: np.ndarray, widths: Windows, options: PreprocessSettings) -> np.ndarray:

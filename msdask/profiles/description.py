@@ -92,11 +92,11 @@ def describe_recipe(
     return [*sentences, final + "."]
 
 
-def describe_peaks(options: PeakSettings, *, common: int, rare: int) -> list[str]:
+def describe_peaks(options: PeakSettings, *, snr: float, common: int, rare: int) -> list[str]:
     how = "ridge lines of a Mexican-hat wavelet transform" if options.method == "cwt" else "maxima"
     sentences = [
         f"Without regard to labels, {common} peaks were found in the mean spectrum as {how} with "
-        f"a local signal-to-noise ratio of at least {options.snr:g}."
+        f"a local signal-to-noise ratio of at least {snr:g}."
     ]
     if rare:
         sentences.append(

@@ -4,11 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from msdask.align.fitting import fit_robustly
-from msdask.align.matching import gross_error_ppm, match_landmarks
-from msdask.align.warp import IDENTITY, Warp, finite_span, resample
+from msdask.align.warp import finite_span, resample
 from msdask.preprocess.normalisation import scale_factor
-from msdask.profiles.cleaning import Cleaned, clean
+from msdask.profiles.alignment import align_spectrum
+from msdask.profiles.cleaning import clean
 from msdask.profiles.quality import check_coverage, check_holes, check_signal
 from msdask.profiles.recipe import Recipe
 from msdask.profiles.screening import Rejection, screen
@@ -51,40 +50,18 @@ class Pipeline:
             measures["snr"] = round(float(cleaned.snr.max(initial=0)), 2)
             measures["peak_count"] = len(cleaned.peaks)
             check_signal(cleaned, min_snr=recipe.min_snr, min_peaks=recipe.min_peaks)
-            warp, flag = self._alignment(cleaned, measures)
+            warp, errors, flag = align_spectrum(
+                cleaned, self.reference, method=self.align.method, unmatched=self.align.unmatched
+            )
+            measures.update(errors)
             row = resample(cleaned.mz, cleaned.intensity, recipe.axis, warp=warp)
-            row /= self._scale(row)
+            factor = measures["normalisation_factor"] = self._scale(row)
+            row *= np.float32(1 / factor)
+            if cleaned.noise_floor:
+                measures["noise_floor"] = cleaned.noise_floor
         except Rejection as rejection:
             return Processed(None, str(rejection), measures)
         return Processed(row, flag, measures)
-
-    def _alignment(self, cleaned: Cleaned, measures: dict[str, Any]) -> tuple[Warp, str]:
-        method, reference = self.align.method, self.reference
-        peaks = cleaned.peaks if reference.given else cleaned.strongest_peaks()
-        match = match_landmarks(peaks, reference, bends=method == "piecewise")
-        measures["landmarks"] = 0 if match is None else len(match.found)
-        if match is None:
-            return IDENTITY, "" if method == "none" else self._unmatched(peaks)
-        warp = IDENTITY if method == "none" else fit_robustly(match, reference, method=method)
-        before, after = (1e6 * (mz / match.wanted - 1) for mz in (match.found, warp(match.found)))
-        errors = np.median([before, np.abs(before), np.abs(after)], axis=1).round(2).tolist()
-        names = ("mass_shift_ppm", "mass_error_before_ppm", "mass_error_after_ppm")
-        measures.update(zip(names, errors, strict=True))
-        return warp, ""
-
-    def _unmatched(self, peaks: np.ndarray) -> str:
-        """Reject a spectrum that is off; only flag one that may just be of a new kind."""
-        error = gross_error_ppm(peaks, self.reference)
-        if error is not None:
-            raise Rejection(
-                f"unalignable: its masses are off by {error:+.0f} ppm; recalibrate it, or raise "
-                "align.max_shift_ppm"
-            )
-        if self.reference.given:
-            raise Rejection("unalignable: too few of the given masses were found")
-        if self.align.unmatched == "reject":
-            raise Rejection("unalignable: it shares too few peaks with the cohort's landmarks")
-        return "not aligned: it shares too few peaks with the cohort's landmarks"
 
     def _scale(self, row: np.ndarray) -> float:
         method, part = self.preprocess.normalisation, finite_span(row)

@@ -11,13 +11,16 @@ import numpy as np
 
 from msdask.align.landmarks import learn_landmarks
 from msdask.align.reference import Reference
-from msdask.align.warp import resample
+from msdask.align.warp import IDENTITY, resample
 from msdask.errors import InputError
+from msdask.peaks.maxima import without_ringing
 from msdask.peaks.wavelets import pick_ridges
 from msdask.peaks.width import measure_widths
+from msdask.preprocess.noise import sparse_floor
 from msdask.preprocess.normalisation import area_weights
 from msdask.preprocess.transformation import transform
 from msdask.preprocess.windows import Windows
+from msdask.profiles.alignment import align_spectrum
 from msdask.profiles.cleaning import PEAK_SNR, Cleaned, clean, position_of
 from msdask.profiles.screening import FEWEST_POINTS, Rejection, Trace, screen
 from msdask.settings.profiles import AlignSettings, PreprocessSettings, QualitySettings
@@ -27,6 +30,7 @@ _FOR_WIDTHS = 16
 _QUANTIFIABLE = 10.0  # the customary limit of quantification, in standard deviations of noise
 _ABOVE_NOISE = 7.0  # what the highest point of pure noise hardly ever reaches
 _MEAN_LANDMARKS = 100
+_LINEAR_UP_TO = 10  # standard deviations of noise at zero, which a logarithm would blow up
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,9 +80,7 @@ def learn_recipe(
     axis = _common_axis(traces, preprocess)
     span = axis[-1] - axis[0]
     traces = [t for t in traces if min(t.mz[-1], axis[-1]) - max(t.mz[0], axis[0]) > 0.95 * span]
-    levels = [np.median(t.intensity[t.intensity > 0]) for t in traces[:_FOR_WIDTHS]]
-    # One count, unless the intensities were scaled down so far that 1 would dwarf them.
-    log_offset = min(1.0, float(np.median(levels)) / 100)
+    log_offset = _log_offset(traces[:_FOR_WIDTHS])
     widths = _peak_widths(traces, axis, log_offset, preprocess)
 
     cleaned = []
@@ -91,15 +93,20 @@ def learn_recipe(
         min_snr = float(np.clip(np.quantile(best, 0.75) / 2, _ABOVE_NOISE, _QUANTIFIABLE))
     good = [each for each in cleaned if each.snr.max(initial=0) >= min_snr]
     if not good:
+        other = ', or try preprocess.transform = "sqrt"' * (preprocess.transform == "log")
         raise InputError(
             f"None of the {len(spectra)} spectra looked at has a peak with a signal-to-noise ratio "
-            f"of {min_snr:.3g}: they hold only noise. To go on regardless, lower quality.min_snr."
+            f"of {min_snr:.3g}: they hold only noise. To go on regardless, lower "
+            f"quality.min_snr{other}."
         )
     if min_peaks is None:
         min_peaks = int(np.clip(np.median([each.separate for each in good]) // 3, 1, 3))
-    typical = _mean_spectrum(good, axis)
-    landmarks = _landmarks(good, typical, axis, widths, align)
-    given = bool(align.masses)
+    reference = Reference.on_axis(axis, widths, max_shift_ppm=align.max_shift_ppm)
+    reference = _with_landmarks(reference, good, align.masses)
+    typical = _mean_spectrum(good, axis, reference, align)
+    landmarks, given = reference.landmarks, reference.given
+    if align.reference == "mean_spectrum" and not given:
+        landmarks = _mean_landmarks(typical, axis, widths)
     return Recipe(axis, *widths, log_offset, min_snr, min_peaks, landmarks, given, typical)
 
 
@@ -152,31 +159,47 @@ def _peak_widths(
     return measure_widths(axis, rows)
 
 
-def _mean_spectrum(good: Sequence[Cleaned], axis: np.ndarray) -> np.ndarray:
-    weights, total = area_weights(axis), np.zeros(len(axis), np.float32)
-    for each in good:
-        row = np.fmax(resample(each.mz, each.intensity, axis), 0)
-        total += row / max((row * weights).sum(), np.finfo(np.float32).tiny)
-    return total / len(good)
+def _log_offset(traces: Sequence[Trace]) -> float:
+    """One count; less if that would dwarf the intensities, more if the noise reaches down to 0."""
+    level = np.median([trace.intensity[trace.intensity > 0].mean() for trace in traces])
+    floor = np.median([sparse_floor(trace.intensity) for trace in traces])
+    return float(max(min(1, level / 100), _LINEAR_UP_TO * floor))
 
 
-def _landmarks(
-    good: Sequence[Cleaned],
-    typical: np.ndarray,
-    axis: np.ndarray,
-    widths: Windows,
-    align: AlignSettings,
+def _with_landmarks(
+    reference: Reference, good: Sequence[Cleaned], masses: Sequence[float]
+) -> Reference:
+    if not masses:
+        peak_lists = [each.strongest_peaks() for each in good]
+        return replace(reference, landmarks=learn_landmarks(peak_lists, reference))
+    low, high = reference.knots[[0, -1]]
+    inside = [mass for mass in masses if low < mass < high]
+    if not inside:
+        raise InputError(
+            f"align: none of the given masses lies between m/z {low:g} and {high:g}, "
+            "where the spectra are."
+        )
+    return replace(reference, landmarks=np.unique(inside), given=True)
+
+
+def _mean_spectrum(
+    good: Sequence[Cleaned], axis: np.ndarray, reference: Reference, align: AlignSettings
 ) -> np.ndarray:
-    if align.masses:
-        inside = [mass for mass in align.masses if axis[0] < mass < axis[-1]]
-        if not inside:
-            raise InputError(
-                f"align: none of the given masses lies between m/z {axis[0]:g} and {axis[-1]:g}, "
-                "where the spectra are."
-            )
-        return np.unique(inside)
-    if align.reference == "mean_spectrum":
-        peaks = pick_ridges(typical, width=widths, snr=PEAK_SNR)
-        return np.sort(position_of(axis, peaks.centre[np.argsort(-peaks.snr)[:_MEAN_LANDMARKS]]))
-    reference = Reference.on_axis(axis, widths, max_shift_ppm=align.max_shift_ppm)
-    return learn_landmarks([each.strongest_peaks() for each in good], reference)
+    """Aligned first, since drift would smear the mean's peaks or double them."""
+    method = "quadratic" if align.reference == "mean_spectrum" else align.method
+    warps = {}
+    for number, each in enumerate(good):
+        with suppress(Rejection):
+            warps[number] = align_spectrum(each, reference, method=method).warp
+    warps = warps or dict.fromkeys(range(len(good)), IDENTITY)
+    weights, total = area_weights(axis), np.zeros(len(axis), np.float32)
+    for number, warp in warps.items():
+        row = np.fmax(resample(good[number].mz, good[number].intensity, axis, warp=warp), 0)
+        total += row / max((row * weights).sum(), np.finfo(np.float32).tiny)
+    return total / len(warps)
+
+
+def _mean_landmarks(typical: np.ndarray, axis: np.ndarray, widths: Windows) -> np.ndarray:
+    peaks = without_ringing(pick_ridges(typical, width=widths, snr=PEAK_SNR), typical, width=widths)
+    highest = np.argsort(-typical[peaks.apex], kind="stable")[:_MEAN_LANDMARKS]
+    return np.sort(position_of(axis, peaks.centre[highest]))

@@ -79,8 +79,8 @@ class PeakSettings(Section):
 
     method: Literal["maxima", "cwt"] = "maxima"
     """Find peaks of the mean spectrum as local maxima, or as ridge lines of a wavelet transform."""
-    snr: float = Field(4.0, gt=0)
-    """The signal to noise that a peak needs in the mean spectrum."""
+    snr: float | None = Field(None, gt=0)
+    """The signal to noise that a peak needs in the mean spectrum. Default: 4, more on long axes."""
     rare_spectra: int = Field(2, ge=0)
     """Add a peak that the mean hides if this many spectra show it clearly; 0 adds none."""
     rare_snr: float = Field(7.0, gt=0)

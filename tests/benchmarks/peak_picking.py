@@ -1,10 +1,11 @@
-"""Score both peak pickers on simulated spectra: `python -m tests.benchmarks.peak_picking`."""
+"""Both peak pickers on single simulated spectra with known peaks: recall and false peaks."""
 
 import numpy as np
 import pandas as pd
 
 from msdask.align.landmarks import distance_to
-from msdask.peaks.maxima import pick_peaks
+from msdask.peaks.cohort import needed_snr
+from msdask.peaks.maxima import pick_peaks, without_ringing
 from msdask.peaks.wavelets import pick_ridges
 from msdask.peaks.width import measure_widths
 from msdask.preprocess.transformation import transform
@@ -13,6 +14,7 @@ from msdask.profiles.screening import screen
 from msdask.settings.profiles import PeakSettings, PreprocessSettings
 from msdask.simulate.cohort import Instrument
 from msdask.spectrum import Spectrum
+from tests.benchmarks.harness import Measurement
 
 PICKERS = {"maxima": pick_peaks, "cwt": pick_ridges}
 INSTRUMENT = Instrument(20_000)
@@ -38,7 +40,8 @@ def score(spectra=50, seed=0):
             trace = screen(Spectrum(mz, INSTRUMENT.acquire(masses, heights, rng)))
             profile = clean(trace, mz, widths, 1.0, PreprocessSettings()).intensity
             for name, picker in PICKERS.items():
-                peaks = picker(profile, width=widths, snr=PeakSettings().snr)
+                peaks = picker(profile, width=widths, snr=needed_snr(widths, PeakSettings()))
+                peaks = without_ringing(peaks, profile, width=widths)
                 picks = position_of(mz, peaks.centre)
                 found = distance_to(picks, masses) < INSTRUMENT.width(masses) / 2
                 false = distance_to(np.sort(masses), picks) >= INSTRUMENT.width(picks) / 2
@@ -47,5 +50,13 @@ def score(spectra=50, seed=0):
     return table.groupby(["scenario", "picker"], sort=False).mean()
 
 
-if __name__ == "__main__":
-    print(score().round(3).to_string())
+def peak_pickers(scratch, quick):
+    return [
+        Measurement(
+            f"Recall of the {picker} picker, {scenario}",
+            100 * row["recall"],
+            "%",
+            note=f"{row['false_peaks']:.2f} false peaks per spectrum",
+        )
+        for (scenario, picker), row in score(5 if quick else 50).iterrows()
+    ]

@@ -86,5 +86,26 @@ def test_masses_to_align_to_come_from_a_table(client, tmp_path, truth):
     analysis = run_study(client, tmp_path, inputs, truth.sheet, align={"masses_file": str(file)})
     assert near(analysis, truth.peaks * 1.0005, 2e-4).all()
     file.write_text("name,weight\npeptide,1500\n")
-    with pytest.raises(InputError, match="no column 'mz' or 'mass'"):
+    with pytest.raises(InputError, match="'mz' or 'mass'"):
         run_study(client, tmp_path, [], align={"masses_file": str(file)})
+
+
+def test_a_sparse_reflector_spectrum_and_its_export_without_zeros_agree(client, tmp_path, shared):
+    found = []
+    for name in ("fid", "mzXML"):
+        (tmp_path / name).mkdir()
+        analysis = run_study(client, tmp_path / name, [shared / "data/formats/hpc" / name])
+        # Angiotensin I and its isotopes; single ions, of which there are thousands, are no peaks.
+        assert near(analysis, 1296.685 + 1.003 * np.arange(5), 5e-5).all()
+        assert len(analysis.features.positions) < 150
+        found.append(analysis)
+    assert near(found[1], found[0].features.positions, 2e-5).mean() > 0.9
+
+
+def test_drift_that_is_left_uncorrected_gets_a_caution(client, tmp_path):
+    truth = simulate_cohort(tmp_path / "plate", samples=6, replicates=1, points=12_000, failures=0)
+    for method, expected in {"none": True, "quadratic": False}.items():
+        align = {"method": method, "masses": (truth.peaks[::8] * 1.002).tolist()}
+        analysis = run_study(client, tmp_path, [tmp_path / "plate"], truth.sheet, align=align)
+        cautions = analysis.results["features"]["cautions"]
+        assert any("left with a mass error" in each for each in cautions) == expected

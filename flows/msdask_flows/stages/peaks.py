@@ -21,6 +21,7 @@ from msdask_storage.results import Result
 from msdask_storage.store import Store
 
 _SLICES_PER_BLOCK = 4  # a slice of the cube is far less than a second of this stage's work
+_ADRIFT = 0.25  # peak widths; a height is sought no farther from its peak
 
 
 def quantify_peaks(store: Store, settings: Settings, client: Client, upstream: Upstream) -> str:
@@ -38,9 +39,15 @@ def quantify_peaks(store: Store, settings: Settings, client: Client, upstream: U
     if store.results.has(key):
         return key
 
-    recipe = cube["recipe"]
+    recipe, quality = cube["recipe"], cube["quality"]
+    floors = _noise_floors(quality)
     work: dict[str, tuple[Any, ...]] = {
-        block: (recipe, parts, settings.preprocess, options.rare_snr)
+        block: (
+            recipe,
+            [(part, np.array([floors.get(each, 0.0) for each in part.ids])) for part in parts],
+            settings.preprocess,
+            options.rare_snr,
+        )
         for block, parts in surveys.items()
     }
     compute_missing(store, client, _survey_block, work, label="Finding peaks")
@@ -53,7 +60,6 @@ def quantify_peaks(store: Store, settings: Settings, client: Client, upstream: U
     blocks = [(store, recipe, listed, parts, options.measure) for parts in groups.values()]
     measured = dict(map_blocks(client, _measure_block, blocks, label="Measuring peaks"))
     values = np.concatenate([measured.pop(number) for number in range(len(blocks))])
-    quality = cube["quality"]
     result = _result(values, ids, peaks, quality[quality["id"].isin(ids)], settings)
     return store.results.save(key, result, parts=[listed, *surveys])
 
@@ -62,35 +68,53 @@ def _widths(recipe: Result) -> Windows:
     return Windows(recipe["width_edges"], recipe["width_points"])
 
 
+def _noise_floors(quality: pd.DataFrame) -> dict[str, float]:
+    """On the scale of the cube, for the spectra that have one."""
+    if "noise_floor" not in quality:
+        return {}
+    sparse = quality.dropna(subset="noise_floor")
+    floors = sparse["noise_floor"] / sparse["normalisation_factor"]
+    return dict(zip(sparse["id"], floors, strict=True))
+
+
 def _survey_block(
-    store: Store, recipe: str, parts: list[CubeSlice], preprocess: PreprocessSettings, snr: float
+    store: Store,
+    recipe: str,
+    parts: list[tuple[CubeSlice, np.ndarray]],
+    preprocess: PreprocessSettings,
+    snr: float,
 ) -> dict[str, Any]:
     from msdask.peaks.cohort import Survey, survey
     from msdask.profiles.cleaning import level_rows
 
     widths = _widths(store.results.load(recipe))
-    rows = (level_rows(part.read(store), widths, preprocess) for part in parts)
-    return reduce(Survey.plus, (survey(each, widths=widths, snr=snr) for each in rows))._asdict()
+    surveys = (
+        survey(level_rows(part.read(store), widths, preprocess), floors, widths=widths, snr=snr)
+        for part, floors in parts
+    )
+    return reduce(Survey.plus, surveys)._asdict()
 
 
 def _list_peaks(
     store: Store, recipe: str, surveys: list[str], options: PeakSettings
 ) -> dict[str, Any]:
     from msdask.align.warp import finite_span
-    from msdask.peaks.cohort import Survey, cohort_peaks
+    from msdask.peaks.cohort import Survey, cohort_peaks, needed_snr
     from msdask.profiles.cleaning import position_of
     from msdask.profiles.description import describe_peaks
 
     stored = store.results.load(recipe)
     axis, widths = stored["axis"], _widths(stored)
-    cohort = reduce(Survey.plus, (Survey(**store.results.load(key)) for key in surveys))
+    blocks = store.results.load_many(surveys, whole=True)
+    cohort = reduce(Survey.plus, (Survey(**block) for block in blocks))
     shared = axis[np.isfinite(cohort.total)]
     if len(shared) < 32:
         raise InputError("The accepted spectra share no m/z range. Raise quality.min_coverage.")
     peaks, sightings = cohort_peaks(cohort, widths=widths, options=options)
+    snr = needed_snr(widths, options)
     if not len(peaks.apex):
         raise InputError(
-            f"The mean spectrum has no peak with a signal-to-noise ratio of {options.snr:g}. "
+            f"The mean spectrum has no peak with a signal-to-noise ratio of {snr:g}. "
             "Lower peaks.snr, or check preprocess.min_mz and preprocess.max_mz."
         )
     width = widths.at(peaks.apex)
@@ -110,10 +134,11 @@ def _list_peaks(
         )
     return {
         "features": pd.DataFrame(features),
+        "snr": snr,
         "start": start,
         "stop": stop,
         "mean_spectrum": (cohort.total / cohort.spectra).astype(np.float32),
-        "methods": describe_peaks(options, common=len(start) - rare, rare=rare),
+        "methods": describe_peaks(options, snr=snr, common=len(start) - rare, rare=rare),
         "cautions": cautions,
     }
 
@@ -145,24 +170,44 @@ def _result(
         )
     errors = quality.reindex(columns=["mass_error_before_ppm", "mass_error_after_ppm"])
     before, after = errors.astype(float).median().round(1).tolist()
-    cautions = list(peaks["cautions"])
-    unaligned = int(quality["reason"].str.startswith("not aligned").sum())
-    if unaligned:
-        cautions.append(
-            f"{unaligned} of {len(ids)} spectra share too few peaks with the landmarks and are "
-            "used unaligned. If they are of a new kind, a rebuild learns landmarks for them too."
-        )
+    cautions = [*peaks["cautions"], *_alignment_cautions(quality, peaks["features"], settings)]
     if settings.align.method != "none" and np.isfinite(before):
         methods.insert(0, f"Alignment took the median mass error from {before:g} to {after:g} ppm.")
     return {
         **feature_result(values, ids, peaks["features"], scale="log" if options.log else "linear"),
         "mean_spectrum": peaks["mean_spectrum"],
         "variance": moments,
-        "summary": {"mass_error_ppm": {"before": before, "after": after}, "variance": variance},
+        "summary": {
+            "mass_error_ppm": {"before": before, "after": after},
+            "peak_snr": peaks["snr"],
+            "variance": variance,
+        },
         "methods": methods,
         "cautions": cautions,
         "exports": ["variance"] if options.log else [],
     }
+
+
+def _alignment_cautions(
+    quality: pd.DataFrame, features: pd.DataFrame, settings: Settings
+) -> list[str]:
+    cautions = []
+    if unaligned := int(quality["reason"].str.startswith("not aligned").sum()):
+        cautions.append(
+            f"{unaligned} of {len(quality)} spectra share too few peaks with the landmarks and are "
+            "used unaligned. If they are of a new kind, a rebuild learns landmarks for them too."
+        )
+    width_ppm = 1e6 * (features["width"] / features["mz"]).median()
+    errors = quality.reindex(columns=["mass_error_after_ppm"]).to_numpy(float)
+    if adrift := int((errors > _ADRIFT * width_ppm).sum()):
+        flexible = settings.align.method in ("quadratic", "piecewise")
+        cautions.append(
+            f"{adrift} of {len(quality)} spectra are left with a mass error above "
+            f"{_ADRIFT * width_ppm:.0f} ppm, a quarter of a peak's width. That lowers their peaks "
+            "and can double peaks in the list."
+            + ("" if flexible else ' Try align.method = "quadratic".')
+        )
+    return cautions
 
 
 def _add_moments(moments: pd.DataFrame, values: np.ndarray, when: str) -> float:

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from distributed import Client
 
-from msdask.errors import InputError
 from msdask.settings import Settings
 from msdask.settings.profiles import AlignSettings, PreprocessSettings, QualitySettings
 from msdask.spectrum import Spectrum
@@ -80,14 +79,7 @@ def _with_masses_read(align: AlignSettings) -> AlignSettings:
     """The recipe depends on the masses in the file, not on where the file is."""
     if align.masses_file is None:
         return align
-    from msdask.readers.table import read_table
+    from msdask.readers.mass_lists import read_masses
 
-    table = read_table(align.masses_file, expect=("mz", "m/z", "mass"))
-    column = 0 if table.width == 1 else table.find("mz", "m/z", "mass")
-    if column is None:
-        raise InputError(f"{align.masses_file}: there is no column 'mz' or 'mass'.")
-    masses = table.numbers([column])[0]
-    if not len(masses) or not (masses > 0).all():
-        raise InputError(f"{align.masses_file}: every row needs a mass above zero.")
-    merged = sorted({*align.masses, *masses.tolist()})
+    merged = sorted({*align.masses, *read_masses(align.masses_file).tolist()})
     return align.model_copy(update={"masses": merged, "masses_file": None})

@@ -44,7 +44,8 @@ def cohort_with_a_rare_peak():
     pipeline = learn(spectra[:32])
     rows, widths = np.array([pipeline(each).intensity for each in spectra]), pipeline.recipe.widths
     halves = [
-        survey(part, widths=widths, snr=PeakSettings().rare_snr) for part in np.split(rows, 2)
+        survey(part, np.zeros(len(part)), widths=widths, snr=PeakSettings().rare_snr)
+        for part in np.split(rows, 2)
     ]
     return species.masses, rare, halves[0].plus(halves[1]), widths
 
@@ -70,6 +71,17 @@ def test_stray_sightings_of_a_huge_cohort_make_no_peaks(cohort_with_a_rare_peak)
         cohort._replace(sightings=strays), widths=widths, options=PeakSettings()
     )
     assert np.isnan(peaks.snr).sum() == 0
+
+
+def test_stray_sightings_in_one_noisy_stretch_make_no_peaks(cohort_with_a_rare_peak):
+    _, rare, cohort, widths = cohort_with_a_rare_peak
+    noisy = slice(0, 1500) if rare > MZ[3000] else slice(9000, None)
+    sightings = cohort.sightings.copy()
+    sightings[noisy] += np.random.default_rng(0).poisson(0.1, len(MZ))[noisy]
+    options = PeakSettings(snr=8)
+    peaks, _ = cohort_peaks(cohort._replace(sightings=sightings), widths=widths, options=options)
+    # Strays meet in dozens of places; only where the stretch ends may one or two pass.
+    assert np.isnan(peaks.snr[np.isin(peaks.apex, np.arange(len(MZ))[noisy])]).sum() <= 2
 
 
 def test_heights_and_areas_are_those_planted():
