@@ -48,7 +48,9 @@ def compare(values: np.ndarray, earlier: np.ndarray) -> Shift:
     if freedom < 1:
         return Shift(centres[0], centres[1], np.nan, np.nan)
     deviation = np.sqrt(sum(squares) / freedom)
-    error = max(deviation * np.sqrt(1 / sizes[0] + 1 / sizes[1]), 1e-12)
+    # A few values are hardly trimmed, and no mean is steadier than their plain one.
+    limits = (_TRIMMED_SD**2 * len(side) for side in (values, earlier))
+    error = max(deviation * np.sqrt(sum(1 / size for size in map(min, sizes, limits))), 1e-12)
     p = 2 * stdtr(freedom, -abs(centres[0] - centres[1]) / error)
     return Shift(centres[0], centres[1], deviation / _TRIMMED_SD, p)
 

@@ -106,5 +106,11 @@ def record(store: Store, arrival: Arrival, error: str | None, *, final: bool = T
             _commit(store, name, facts)
 
 
+def forget(store: Store, batch: str) -> None:
+    """Have the inbox take a batch again, though it has not changed."""
+    with store.writing():
+        _commit(store, batch, {"inbox": None})
+
+
 def _commit(store: Store, batch: str, facts: dict[str, Any]) -> None:
     store.ledger.commit("inbox", after=store.ledger.state(), batches={batch: facts})

@@ -1,5 +1,6 @@
 """Finding the sample sheet that came with a delivery."""
 
+import logging
 import tempfile
 from dataclasses import replace
 from pathlib import Path
@@ -13,6 +14,8 @@ from msdask.readers.sheet import Sheet, is_sample_sheet, read_sheet
 from msdask.settings import Settings
 from msdask_flows.inbox.deliveries import Delivery
 
+logger = logging.getLogger("msdask")
+
 
 def is_sheet(path: Path, settings: Settings) -> bool:
     is_table = path.suffix.lower() in TABLE_SUFFIXES and path.is_file()
@@ -22,6 +25,8 @@ def is_sheet(path: Path, settings: Settings) -> bool:
 def own_sheet(delivery: Delivery, settings: Settings) -> Sheet | None:
     """The sheet of the delivery's name beside it, or else the one nearest to its top."""
     beside = [path for path in delivery.sheets if is_sheet(path, settings)]
+    for path in set(delivery.sheets) - set(beside):
+        logger.warning("%s is passed over: it has a batch's name, but is no sheet.", path.name)
     if beside:
         return read_sheet(_only(beside, delivery.name), settings.input)
     if delivery.path.is_dir():

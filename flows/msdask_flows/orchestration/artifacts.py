@@ -1,7 +1,6 @@
 """What a run leaves in Prefect: artifacts to look at, and events for automations."""
 
 import logging
-import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,38 +10,17 @@ from prefect.artifacts import create_markdown_artifact
 from prefect.events import emit_event
 
 from msdask_flows.analysis import Analysis
+from msdask_flows.orchestration.markdown import as_text, markdown_table
 from msdask_flows.prediction.batch import Predictions
 from msdask_flows.stages.drift import quality_table
 from msdask_storage.documents import digest
 from msdask_storage.store import Store
 
-_MOST_ROWS = 100
+_MOST_IN_EVENT = 100
 _TOP_PEAKS = 20
-_TEST_COLUMNS = ["label", "term", "statistic", "p", "q_bh", "p_perm", "q_perm", "p_maxt"]
+_TEST_COLUMNS = ["label", "term", "statistic", "p", "q_bh", "p_perm", "p_maxt"]
 
 logger = logging.getLogger("msdask")
-
-
-def as_text(value: Any) -> str:
-    """Markdown that shows a value as it is: no markup, link or HTML survives in a code span."""
-    if isinstance(value, float):
-        return "" if pd.isna(value) else f"{value:.6g}"
-    text = " ".join(str(value).split())
-    if re.fullmatch(r"([^\W_]| |[,;()%]|\.(?!\w))*", text) and not re.match(r"\d+[.)]", text):
-        return text
-    fence = "`" * (1 + max(map(len, re.findall("`+", text)), default=0))
-    return f"{fence} {text} {fence}"
-
-
-def markdown_table(table: pd.DataFrame) -> str:
-    def line(cells: Any) -> str:
-        # Parsers disagree on backslashes before a bar, so the bar becomes its look-alike.
-        return "| " + " | ".join(as_text(cell).replace("|", "¦") for cell in cells) + " |"
-
-    rows = table.head(_MOST_ROWS).itertuples(index=False)
-    lines = [line(table.columns), "|" + "---|" * table.shape[1], *map(line, rows)]
-    more = len(table) - _MOST_ROWS
-    return "\n".join(lines) + (f"\n\nAnd {more} more rows." if more > 0 else "")
 
 
 def show(key: str, description: str, *parts: str | pd.DataFrame) -> None:
@@ -84,7 +62,7 @@ def publish_batch(store: Store, batch: str, stages: Mapping[str, str]) -> None:
         "batch-quality", "Quality of the batch", counts, *(f"Drift: {d}." for d in drift), problems
     )
     if len(rejected):
-        listed = rejected.head(_MOST_ROWS).to_dict("records")
+        listed = rejected.head(_MOST_IN_EVENT).to_dict("records")
         emit("spectra-rejected", batch, f"Batch {batch}: {counts}", rejected=listed)
     if drift:
         emit("drifted", batch, f"Batch {batch} drifted: {'; '.join(drift)}.", drift=drift)

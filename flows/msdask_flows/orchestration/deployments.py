@@ -140,6 +140,9 @@ def register(api: SyncPrefectClient, name: str, settings: ServiceSettings) -> di
         schema = model.model_json_schema()
         for position, parameter in enumerate(schema["properties"].values()):
             parameter["position"] = position
+            if choices := parameter.pop("anyOf", None):  # The form's way to say None is a blank.
+                parameter |= choices[0]
+                del parameter["default"]
         ids[flow] = api.create_deployment(
             api.create_flow_from_name(flow),
             name,

@@ -3,16 +3,16 @@
 import logging
 import threading
 from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
 from typing import Any, TypeVar
 
+import httpx
 from distributed import Client
 from prefect import Flow, Task
 from prefect.cache_policies import NO_CACHE
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.objects import FlowRun, State
-from prefect.exceptions import Abort
+from prefect.exceptions import Abort, Pause
 from prefect.flow_engine import run_flow_sync
 from prefect.logging import get_run_logger
 from prefect.states import Cancelled, Completed, Failed, Pending
@@ -59,13 +59,18 @@ def run_as_flow(
 
     name = api.read_flow(run.flow_id).name
     flow = Flow(body, name=name, persist_result=False, retries=0)
-    # The server refuses the final state of a run that was cancelled at the last moment.
-    with suppress(Abort):
+    try:
         run_flow_sync(flow, run, parameters={}, return_type="state")
+    except (Abort, Pause):  # Cancelled or suspended at a moment that the monitor missed.
+        pass
+    except httpx.HTTPError as error:
+        if not (values or errors):
+            raise ConnectionError(f"The Prefect server failed: {error}") from None
+        logger.warning("Prefect could not record the end of the run: %s", error)
     if errors:
         raise errors[0]
     if not values:
-        raise RunCancelled("Cancelled in Prefect before it began.")
+        raise RunCancelled("Cancelled or suspended in Prefect.")
     return values[0]
 
 
@@ -81,13 +86,13 @@ def _as_task(monitor: Monitor, client: Client, name: str, work: Callable[[], T])
     # Values go round Prefect, which would search them for futures. The store does the caching.
     values: list[T] = []
 
-    def attempt() -> State | None:
+    def attempt() -> State:
         try:
             monitor.raise_if_cancelled()
             values.append(work())
         except RunCancelled as error:
             return Cancelled(message=str(error))
-        return None
+        return Completed(message=name)
 
     def should_retry(task: Any, run: Any, state: State) -> bool:
         error = state.data

@@ -16,6 +16,7 @@ from msdask.errors import InputError
 
 LOOPBACK = "127.0.0.1"
 _START_SECONDS = 600
+_UNFINISHED = "database-unfinished"
 
 PRIVATE = {
     "DO_NOT_TRACK": "1",
@@ -57,6 +58,7 @@ class Server:
             raise RuntimeError(f"The Prefect server did not start:\n{log}") from None
         finally:
             connection.close()
+        self.log.with_name(_UNFINISHED).unlink(missing_ok=True)
 
 
 @contextmanager
@@ -77,6 +79,7 @@ def prefect_server(home: Path | None = None, port: int = 0) -> Iterator[Server |
         # A service's UI asks for a password only if the user has set one.
         password = os.environ.get("PREFECT_API_AUTH_STRING") if home else secrets.token_hex()
         with _listen(port) as listener:
+            _discard_unfinished_database(folder)
             port = listener.getsockname()[1]
             stack.enter_context(_environment(_client_settings(folder, port, password)))
             process = _start(listener, folder, password, lasting=home is not None)
@@ -89,6 +92,14 @@ def prefect_server(home: Path | None = None, port: int = 0) -> Iterator[Server |
                     process.wait(10)
             process.kill()
             process.communicate()
+
+
+def _discard_unfinished_database(folder: Path) -> None:
+    """A first start that was interrupted may have left half of a migration, and no history."""
+    if (folder / _UNFINISHED).exists() or not (folder / "prefect.db").exists():
+        (folder / _UNFINISHED).touch()
+        for file in folder.glob("prefect.db*"):
+            file.unlink()
 
 
 def _listen(port: int) -> socket.socket:

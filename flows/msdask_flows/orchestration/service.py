@@ -23,7 +23,7 @@ from prefect.states import Crashed, Pending
 
 from msdask_flows.analysis import Step
 from msdask_flows.faults import RunCancelled, explain, is_transient
-from msdask_flows.inbox.intake import is_wanted
+from msdask_flows.inbox.intake import forget, is_wanted
 from msdask_flows.inbox.watch import Arrival, Inbox
 from msdask_flows.orchestration.deployments import ANALYSIS, INBOX, parse_request, register
 from msdask_flows.orchestration.runs import run_as_flow
@@ -58,10 +58,11 @@ class Service:
 
     def run(self) -> None:
         """Work until told to stop. No fault of a run, the server or the store ends this."""
-        self._close_abandoned_runs()
         poll, last_fault = True, ""
         while not self._stopping.is_set():
             try:
+                if poll:  # Just started, or back from a fault.
+                    self._close_abandoned_runs()
                 self._turn(poll)
                 poll, last_fault = False, ""
             except Exception as error:
@@ -120,12 +121,14 @@ class Service:
 
     def _dispatch(self, flow: str, run: FlowRun) -> None:
         if flow == INBOX:
+            if run.name in self._site.store.ledger.state().batches:  # The UI's Retry button.
+                forget(self._site.store, run.name)
             self._execute(run, "Look through the inbox", self._look_through)
             self._take_batches()
         elif flow == ANALYSIS:
             self._analyse(run)
         else:
-            self._execute(run, "", partial(self._answer, flow, run))
+            self._execute(run, flow.removeprefix("msdask-"), partial(self._answer, flow, run))
 
     def _arrivals(self, *, thorough: bool = False) -> list[Arrival]:
         arrivals = []
@@ -171,15 +174,17 @@ class Service:
     def _answer(self, flow: str, run: FlowRun, client: Client, step: Step) -> None:
         site, request = self._site, parse_request(flow, run.parameters)
         settings = request.settings(site.settings)
-        self._api.set_flow_run_name(run.id, f"{request.name}: {analysis_title(settings)}")
+        self._rename(run, f"{request.name}: {analysis_title(settings)}")
         name = f"runs/{request.name}"
         update_analysis(site.store, settings, name, site.out / name, client, step)
 
+    def _rename(self, run: FlowRun, name: str) -> None:
+        self._api.set_flow_run_name(run.id, name)
+        run.name = name
+
     def _execute(self, run: FlowRun, name: str, work: Work) -> Exception | None:
         """Run the work as this run, and return the fault that ended it, if any."""
-        if name:
-            self._api.set_flow_run_name(run.id, name)
-            run.name = name
+        self._rename(run, name)
         logger.info("Started: %s", run.name)
         try:
             run_as_flow(self._api, run, work, workers=self._workers, stopping=self._stopping)

@@ -9,9 +9,8 @@ from msdask.errors import InputError
 from msdask.settings import Settings
 from msdask_flows.analysis import Step, analyse
 from msdask_flows.faults import ServiceStopping, explain, is_transient
-from msdask_flows.inbox.intake import record, take
+from msdask_flows.inbox.intake import Intake, record, take
 from msdask_flows.inbox.watch import Arrival
-from msdask_flows.ingest.batch import Batch
 from msdask_flows.orchestration.artifacts import (
     emit,
     publish_analysis,
@@ -35,7 +34,7 @@ def take_batch(site: Site, arrival: Arrival, client: Client, step: Step) -> None
         for sentence in site.store.ledger.state().batches.get(name, {}).get("drift", []):
             logger.warning("Drift in %s: %s.", name, sentence)
         if site.settings.service.predict and intake.batch.files:
-            _predict(site, name, intake.batch, client, step)
+            _predict(site, intake, client, step)
     except ServiceStopping:
         raise
     except Exception as error:
@@ -45,14 +44,21 @@ def take_batch(site: Site, arrival: Arrival, client: Client, step: Step) -> None
     record(site.store, arrival, None)
 
 
-def _predict(site: Site, name: str, batch: Batch, client: Client, step: Step) -> None:
+def _predict(site: Site, intake: Intake, client: Client, step: Step) -> None:
+    batch, name = intake.batch, intake.receipt.batch
+    folder = site.out / "predictions" / name
+    if folder.exists() and not intake.receipt.added:
+        return  # Answers given before the classifier had seen the batch are worth more.
+    if site.settings.preset not in site.store.ledger.state().analyses:
+        logger.info("%s is not classified: there is no classifier yet.", name)
+        return
     try:
         classifier = stored_classifier(site.store, site.settings.preset)
         answers = step("predict", lambda: predict_batch(site.store, classifier, client, batch))
     except InputError as error:  # The batch itself is sound, and stored.
         logger.warning("%s is not classified. %s", name, error)
         return
-    write_predictions(answers, site.out / "predictions" / name)
+    write_predictions(answers, folder)
     publish_predictions(answers)
     logger.info("%s", answers.sentence())
 

@@ -1,0 +1,128 @@
+"""The `msdask` command as a process, and a service watched through Prefect's REST API."""
+
+import os
+import re
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+
+import httpx
+import psutil
+
+from msdask_flows.status import store_status
+from msdask_storage.store import Store
+
+USER, PASSWORD = "lab", "only-for-this-test"
+
+
+def eventually(condition, seconds=600):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.3)
+    return value
+
+
+def environment(**variables):
+    inherited = {name: value for name, value in os.environ.items() if "PREFECT" not in name}
+    return inherited | {name: str(value) for name, value in variables.items()}
+
+
+@contextmanager
+def command(log, *arguments, **variables):
+    """Start `msdask`, with all it prints in the file `log`."""
+    with log.open("w") as output:
+        process = psutil.Popen(
+            [sys.executable, "-m", "msdask_flows", *map(str, arguments), "--workers", "1"],
+            stdout=output,
+            stderr=subprocess.STDOUT,
+            env=environment(**variables),
+        )
+    try:
+        yield process
+    finally:
+        with suppress(psutil.NoSuchProcess):
+            process.kill()
+        process.wait()
+
+
+def have_ended(processes):
+    def is_alive(process):
+        with suppress(psutil.NoSuchProcess):
+            return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+
+    return not any(map(is_alive, processes))
+
+
+class Service:
+    def __init__(self, folder, process, name):
+        self.folder, self.process, self.name = folder, process, name
+        self.inbox, self.out = folder / "inbox", folder / "study-results"
+        self.store = folder / "study.zarr"
+        self.wait(lambda: "Watching" in self.log())
+        self.url = re.search(r"Prefect UI: (\S+)", self.log())[1]
+        self.api = httpx.Client(
+            base_url=f"{self.url}/api", auth=(USER, PASSWORD), timeout=120, trust_env=False
+        )
+
+    def log(self):
+        return (self.folder / "log").read_text()
+
+    def wait(self, condition):
+        def check():
+            assert self.process.poll() is None, self.log()
+            return condition()
+
+        return eventually(check)
+
+    def post(self, path, **body):
+        return self.api.post(path, json=body).raise_for_status().json()
+
+    def status(self):
+        return store_status(Store.open(self.store))
+
+    def is_current(self, accepted):
+        status = self.status()
+        is_whole = status["spectra"]["accepted"] == accepted
+        finished = self.log().splitlines()[-1].partition("Finished: ")[2].startswith("test")
+        return is_whole and status["analyses"].get("default", {}).get("current") and finished
+
+    def run_named(self, name):
+        runs = self.post("/flow_runs/filter", flow_runs={"name": {"any_": [name]}})
+        return max(runs, key=lambda run: run["created"])
+
+    def start(self, flow, **parameters):
+        deployment = self.api.get(f"/deployments/name/{flow}/{self.name}").json()["id"]
+        return self.post(f"/deployments/{deployment}/create_flow_run", parameters=parameters)
+
+    def final_state(self, run):
+        def state():
+            found = self.api.get(f"/flow_runs/{run['id']}").json()["state"]
+            return found["type"] in ("COMPLETED", "FAILED", "CANCELLED", "CRASHED") and found
+
+        return self.wait(state)
+
+    def of_run(self, kind, run):
+        """The run's `artifacts`, `task_runs` or `logs`."""
+        return self.post(f"/{kind}/filter", **{kind: {"flow_run_id": {"any_": [run["id"]]}}})
+
+    def artifacts(self, run):
+        return {each["key"]: each for each in self.of_run("artifacts", run)}
+
+    def events(self):
+        found = self.post("/events/filter", filter={"event": {"prefix": ["msdask."]}})["events"]
+        return {(each["event"], each["payload"]["batch"]): each["payload"] for each in found}
+
+
+@contextmanager
+def serving(folder, name, config, **variables):
+    (folder / "inbox").mkdir(exist_ok=True)
+    (folder / "study.toml").write_text(f'{config}\nname = "{name}"\n')
+    places = ["--inbox", folder / "inbox", "--store", folder / "study.zarr"]
+    arguments = ["serve", *places, "--config", folder / "study.toml", "--port", "0"]
+    variables["PREFECT_API_AUTH_STRING"] = f"{USER}:{PASSWORD}"
+    with command(folder / "log", *arguments, **variables) as process:
+        service = Service(folder, process, name)
+        with service.api:
+            yield service

@@ -1,0 +1,235 @@
+"""A service as a facility runs it. The tests share one, and the last of them stops it."""
+
+import shutil
+import signal
+import subprocess
+import sys
+import time
+
+import httpx
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+from msdask.simulate.cohort import simulate_cohort
+from tests.flows.plates import copy_batch, read_rows
+from tests.flows.services import (
+    PASSWORD,
+    USER,
+    command,
+    environment,
+    eventually,
+    have_ended,
+    serving,
+)
+from tests.flows.studies import run_study
+
+CONFIG = """
+permutations = 20
+tests.formula = "{column}"
+classify = {{column = "{column}", features = 4, repeats = 1, permutations = 0}}
+[service]
+poll_seconds = 2
+settle_seconds = {settle}
+predict = true
+"""
+MARKUP = "<img src=x> **b** [a](b) | www.c.invalid"
+
+
+@pytest.fixture(scope="module")
+def service(tmp_path_factory):
+    """It has taken a sound plate, a weak one with a corrupt file, and a broken archive."""
+    folder = tmp_path_factory.mktemp("service")
+    simulate_cohort(folder / "all", samples=20, replicates=2, points=3000, failures=0)
+    rows = read_rows(folder / "all").replace({"S020": MARKUP})
+    for fid in copy_batch(folder / "all", rows[24:], folder / "weak").rglob("fid"):
+        (np.fromfile(fid, "<i4") // 5).tofile(fid)
+    (folder / "weak" / rows["file"][39] / "fid").write_bytes(b"corrupt")
+    copy_batch(folder / "all", rows[:24], folder / "inbox" / "sound")
+    with serving(folder, "simulated", CONFIG.format(column="group", settle=0)) as running:
+        running.wait(lambda: running.is_current(24))
+        (folder / "broken.zip").write_bytes(b"PK and no more")
+        for name in ("broken.zip", "weak"):
+            (folder / name).rename(running.inbox / name)
+        running.wait(lambda: running.is_current(39))
+        yield running
+
+
+def joining(service):
+    return {
+        "PREFECT_API_URL": f"{service.url}/api",
+        "PREFECT_API_AUTH_STRING": f"{USER}:{PASSWORD}",
+        "PREFECT_HOME": service.folder / "client-home",
+    }
+
+
+def test_runs_show_stages_logs_and_artifacts(service):
+    run = service.run_named("weak")
+    stages = {"find files", "ingest", "recipe", "cube", "drift", "predict"}
+    service.wait(lambda: {each["name"] for each in service.of_run("task_runs", run)} == stages)
+    service.wait(lambda: "weak/S020/2/1SLin" in str(service.of_run("logs", run)))
+    assert service.artifacts(run).keys() == {"progress", "batch-quality", "predictions"}
+    analysis = service.artifacts(service.run_named("test group, classify group"))
+    assert analysis.keys() == {"progress", "quality", "top-peaks", "fingerprint"}
+    dashboard = service.log().partition("Dask dashboard: ")[2].split()[0]
+    assert httpx.get(dashboard, timeout=120, trust_env=False).status_code == 200
+    predictions = pd.read_csv(service.out / "predictions" / "weak" / "predictions.csv")
+    assert predictions["class"].tolist() == ["control", "case"] * 4
+
+
+def test_trouble_is_recorded_and_emitted_but_not_retried(service):
+    events = service.wait(lambda: len(found := service.events()) >= 3 and found)
+    rejected = events.pop(("msdask.batch.spectra-rejected", "weak"))["rejected"]
+    assert [each["source"] for each in rejected] == ["weak/S020/2/1SLin"]
+    assert "intensity" in events.pop(("msdask.batch.drifted", "weak"))["message"]
+    assert list(events) == [("msdask.batch.failed", "broken.zip")]
+    run = service.run_named("broken.zip")
+    assert run["state_type"] == "FAILED"
+    assert {task["run_count"] for task in service.of_run("task_runs", run)} == {1}
+    assert service.log().count("Started: broken.zip") == 1
+    assert "Traceback" not in service.log() + str(service.of_run("logs", run))
+
+
+def test_requested_runs_have_typed_parameters_and_their_own_results(service):
+    with pytest.raises(httpx.HTTPStatusError):
+        service.start("msdask-permutations", name="../elsewhere")
+    wrong = service.start("msdask-permutations", formula="gruop")
+    folds = service.start("msdask-cross-validation", scheme="leave_group_out", permutations=9)
+    assert "Did you mean 'group'" in service.final_state(wrong)["message"]
+    assert service.final_state(folds)["type"] == "COMPLETED"
+    analyses = service.status()["analyses"]
+    assert analyses["default"]["current"] and analyses["runs/cross-validation"]["formula"] is None
+    summary = pd.read_json(service.out / "runs/cross-validation/summary.json", typ="series")
+    assert (summary["cv"]["scheme"], summary["cv"]["permutations"]) == ("leave_group_out", 9)
+
+
+def start_long_run(service):
+    run = service.start("msdask-permutations", formula="group + sex", permutations=100_000_000)
+    service.wait(lambda: "Permut" in str(service.artifacts(run).get("progress")))
+    return run
+
+
+def test_cancelling_a_run_stops_its_dask_work(service):
+    run = start_long_run(service)
+    service.post(f"/flow_runs/{run['id']}/set_state", state={"type": "CANCELLING"})
+    assert service.final_state(run)["type"] == "CANCELLED"
+
+    def has_stopped():
+        before = set(service.store.glob("results/*/*"))
+        time.sleep(3)
+        return before == set(service.store.glob("results/*/*"))
+
+    eventually(has_stopped, seconds=60)
+
+
+def test_a_transient_fault_is_retried(service):
+    script = """
+from types import SimpleNamespace
+from msdask_flows.orchestration.server import prefect_server
+with prefect_server():
+    from msdask_flows.orchestration.study_flow import run_once
+    faults = [ConnectionResetError("the share went away")]
+    def stage():
+        if faults:
+            raise faults.pop()
+        return 42
+    print(run_once("flaky", "flaky", lambda _, step: step("s", stage), SimpleNamespace(status="")))
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", script],
+        env=environment(**joining(service)),
+        capture_output=True,
+        text=True,
+    )
+    assert done.stdout == "42\n", done.stderr
+    assert "will be tried again" in str(service.of_run("logs", service.run_named("flaky")))
+
+
+def test_a_command_reports_to_the_running_server(service, tmp_path):
+    arguments = ["predict", service.inbox / "weak", "--store", service.store, "--out", tmp_path]
+    with command(tmp_path / "log", *arguments, **joining(service)) as process:
+        assert process.wait() == 0
+    assert "Predicted group for 8 sample(s)" in (tmp_path / "log").read_text()
+    assert "predictions" in service.artifacts(run := service.run_named("weak"))
+    assert run["deployment_id"] is None
+
+
+def test_species_arrives_in_three_batches(service, shared, client, tmp_path):
+    source, rows = shared / "data" / "species", read_rows(shared / "data" / "species")
+    parts = [rows[rows.index // 3 % 3 == number] for number in range(3)]
+    staged = [copy_batch(source, p, tmp_path / f"day{n}") for n, p in enumerate(parts, 1)]
+    corrupt = parts[2]["file"].iloc[4]
+    (staged[2] / corrupt / "fid").chmod(0o644)
+    (staged[2] / corrupt / "fid").write_bytes(b"\0" * 1001)
+    config = CONFIG.format(column="species", settle=6)
+    with serving(tmp_path, "species", config, **joining(service)) as second:
+        shutil.copytree(staged[0], second.inbox / "day1")
+        (second.inbox / "day1" / "READY").touch()
+        second.wait(lambda: "Started: day1" in second.log())
+        # For twice the settle time, and file by file.
+        files = sorted(path for path in staged[1].rglob("*") if path.is_file())
+        for file in files:
+            target = second.inbox / file.relative_to(tmp_path)
+            target.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy2(file, target)
+            time.sleep(12 / len(files))
+        shutil.copytree(staged[2], second.inbox / "day3")
+        copied = {path: path.stat().st_ctime_ns for path in second.inbox.rglob("*")}
+        second.wait(lambda: second.is_current(95))
+        status = second.status()
+        second.process.send_signal(signal.SIGINT)
+        assert second.process.wait(120) == 0
+
+    assert second.log().count("Started: day2") == 1
+    assert [each["accepted"] for each in status["batches"]] == [33, 33, 29]
+    assert [each["source"] for each in status["rejections"]] == [f"day3/{corrupt}"]
+    assert {path: path.stat().st_ctime_ns for path in second.inbox.rglob("*")} == copied
+    for batch in staged:
+        direct = run_study(client, tmp_path / "direct", [batch], batch / "samples.csv")
+    cube, expected = (
+        xr.open_zarr(store, group="cubes/default")
+        for store in (second.store, direct.store.location)
+    )
+    xr.testing.assert_equal(cube["intensity"], expected["intensity"])
+    assert cube["intensity"].notnull().any("mz").values.sum() == 95
+    assert pd.read_csv(second.out / "peaks.csv").shape[0] == 32
+
+
+def test_the_ui_shows_runs_and_artifacts_in_a_browser(service):
+    if not (chromium := shutil.which("chromium")):
+        pytest.skip("chromium is not installed")
+    from playwright.sync_api import sync_playwright
+
+    table = next(
+        each
+        for each in service.post(
+            "/artifacts/filter", artifacts={"key": {"any_": ["batch-quality"]}}
+        )
+        if "img" in each["data"]
+    )
+    with sync_playwright() as playwright:
+        flags = ["--disable-gpu", "--disable-quic"]
+        page = playwright.chromium.launch(executable_path=chromium, args=flags).new_page()
+        page.set_default_timeout(180_000)
+        page.route(lambda url: not url.startswith(service.url), lambda route: route.abort())
+        page.goto(f"{service.url}/v2/runs")
+        page.locator("input[type=password]").fill(f"{USER}:{PASSWORD}")
+        page.keyboard.press("Enter")
+        for name in ("sound", "broken.zip", "test group, classify group"):
+            page.get_by_role("link", name=name, exact=True).first.wait_for()
+        page.goto(f"{service.url}/v2/artifacts/artifact/{table['id']}")
+        cell = page.get_by_role("cell", name="<img")
+        assert cell.inner_text().replace("\u2060", "") == MARKUP
+        assert cell.locator("*").count() == 0
+
+
+def test_sigterm_stops_a_busy_service_and_all_it_started(service):
+    start_long_run(service)
+    children = service.process.children(recursive=True)
+    service.process.terminate()
+    assert service.process.wait(120) == 0
+    eventually(lambda: have_ended(children), seconds=60)
+    assert "Cancelled: permutations" in service.log().partition("Stopping.")[2]
+    assert "Traceback" not in service.log()
+    assert service.status()["analyses"]["default"]["current"]
