@@ -20,7 +20,7 @@ from msdask.errors import InputError
 from msdask.settings import Settings
 from msdask.settings.classification import ClassifySettings
 from msdask.settings.loading import load_settings
-from msdask.stats.functions import _matched as matched_design
+from msdask.stats.functions import matched_design
 
 
 def cross_validate(

@@ -23,6 +23,11 @@ def measure_bias(ratio: np.ndarray, level: np.ndarray, positions: np.ndarray) ->
     }
 
 
+def spatial_share(values: np.ndarray, positions: np.ndarray) -> float:
+    """The spatial bias of any values of the spots, as a fraction of their spread."""
+    return _shared_with_neighbours(values, positions) / (mad(values) or np.inf)
+
+
 def _shared_with_neighbours(ratio: np.ndarray, points: np.ndarray) -> float:
     usable = np.isfinite(ratio) & np.isfinite(points).all(axis=1)
     ratio, points = ratio[usable], points[usable]

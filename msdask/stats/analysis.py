@@ -75,6 +75,7 @@ class Analysis:
             *self.design_cautions(),
             *cautions.small_study(samples, tests, alpha=alpha),
             *cautions.unusual_features(samples.values, tests, self.settings.method),
+            *cautions.spatial_trends(tests, features),
         ]
         for term in self.method.terms if permutations else ():
             test = self.permutation_tests.get(term)
@@ -100,6 +101,11 @@ class Analysis:
         ]
         if isinstance(self.method, ModelTests):
             notes += cautions.overlap(design, self.method.hypotheses.values())
+        elif len(self.method.terms) > 1:
+            notes.append(
+                f"{len(self.method.terms)} pairs of groups were tested, and each is corrected only "
+                "for its own features. p_holm_sidak in contrasts.csv corrects for the pairs."
+            )
         return notes
 
     def _prepare(self) -> tuple[Samples, Method]:

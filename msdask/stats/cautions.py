@@ -16,6 +16,7 @@ from msdask.stats.subspaces import nested_bases
 
 _BOOKKEEPING = {"source", "sample", "subject", "replicate", "acquired"}
 _FEW_SAMPLES = 20
+_FEW_SPOTS = 100
 
 
 def confounding(
@@ -116,6 +117,22 @@ def unusual_features(values: np.ndarray, tests: pd.DataFrame, method: str) -> It
             f"{tied} of {len(varying)} features have one value (such as zero) in most samples. The "
             f"{reference} distribution fits them badly: trust p_perm, q_perm and p_maxt over p."
         )
+
+
+def spatial_trends(tests: pd.DataFrame, features: pd.DataFrame) -> Iterator[str]:
+    """Effects that follow the spots' positions on the gel."""
+    if not {"x", "y"} <= set(features):
+        return
+    from msdask.gels.bias import spatial_share
+
+    positions = features[["x", "y"]].to_numpy(float)
+    for term, effects in tests.groupby("term", sort=False)["effect"]:
+        if effects.count() >= _FEW_SPOTS and spatial_share(effects.to_numpy(), positions) > 0.5:
+            yield (
+                f"The changes with '{term}' are alike in whole regions of the gel, which spatial "
+                "bias that differs between the groups would cause. Unless it is in use, compare "
+                "with gels.normalisation = 'sc2d_quantile'."
+            )
 
 
 def relabellings(

@@ -11,6 +11,7 @@ from msdask.stats.design import Design
 from msdask.stats.formula import Term, term_name
 
 MAX_PAIRWISE_LEVELS = 20
+MAX_PERMUTED_LEVELS = 8
 Cell = tuple[int, ...]
 
 

@@ -36,7 +36,7 @@ def anova(
     is constant or those rows cannot answer the question.
     """
     values = pd.DataFrame(values)
-    design = _matched(values, design)
+    design = matched_design(values, design)
     model = build_design(design, formula)
     hypotheses = model_hypotheses(model, ss_type, reduced)
     _warn_about_rows(design, model)
@@ -95,7 +95,7 @@ def compare_groups(
         None, {"tests": tests, "permutations": permutations, "seed": seed, **tables}
     )
     values = pd.DataFrame(values)
-    rows = _matched(values, design).reset_index(drop=True)
+    rows = matched_design(values, design).reset_index(drop=True)
     if "sample" not in rows:
         rows["sample"] = rows.index.astype(str)
     elif blank_cells(rows[["sample"]]).any(axis=None):
@@ -132,7 +132,7 @@ def _numbers(values: pd.DataFrame) -> np.ndarray:
         ) from None
 
 
-def _matched(values: pd.DataFrame, design: pd.DataFrame) -> pd.DataFrame:
+def matched_design(values: pd.DataFrame, design: pd.DataFrame) -> pd.DataFrame:
     """The design in the order of the values: by index or sample name, else by position."""
     if values.index.equals(design.index):
         return design

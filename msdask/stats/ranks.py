@@ -8,7 +8,7 @@ from scipy import special
 
 from msdask.errors import InputError
 from msdask.settings.statistics import TestSettings
-from msdask.stats.contrasts import Contrast, requested_contrasts
+from msdask.stats.contrasts import MAX_PERMUTED_LEVELS, Contrast, requested_contrasts
 from msdask.stats.design import build_design, is_constant_within, is_covariate
 from msdask.stats.effects import effect_columns, widest_difference
 from msdask.stats.formula import Variable
@@ -144,13 +144,15 @@ class RankTests:
         return sums.test(Scheme(groups, strata=self._strata[rows]))
 
     def _two_group_tests(self, texts: list[str]) -> dict[str, Contrast]:
+        """The named comparisons, or else every pair of groups."""
         two = len(self._levels) == 2
-        contrasts = requested_contrasts(self.design, texts, pairwise=two)
+        pairwise = two or (not texts and len(self._levels) <= MAX_PERMUTED_LEVELS)
+        contrasts = requested_contrasts(self.design, texts, pairwise=pairwise)
         if not contrasts:
             raise InputError(
                 f"Wilcoxon's test compares two groups, but '{self._column}' has "
-                f"{len(self._levels)}. Use the method 'kruskal', or name the groups in "
-                f"tests.contrasts, such as '{self._levels[1]} - {self._levels[0]}'."
+                f"{len(self._levels)}, too many to test every pair. Use the method 'kruskal', or "
+                f"name groups in tests.contrasts, such as '{self._levels[1]} - {self._levels[0]}'."
             )
         return {self._column if two else f"{self._column}: {c.name}": c for c in contrasts}
 

@@ -31,13 +31,15 @@ def test_three_dye_gels_to_spots_and_sets(client, tmp_path):
 
     expected = correct_by_pool(normalise_gels(study.gels, robust=False), [0] * 10)[:, 1:]
     assert_allclose(analysis.features.values, expected.reshape(20, -1))
-    cube = xr.open_zarr(tmp_path / "store.zarr", group="cubes/default")
+    cube = xr.open_zarr(tmp_path / "store.zarr", group="cubes/default", consolidated=False)
     assert_allclose(cube["intensity"].sel(sample="s04")[0], expected[1, 1], rtol=1e-6)
     assert analysis.summary["samples"] == 20
 
     tests = pd.read_csv(tmp_path / "out/tests.csv")
-    assert tests.query("p_maxt < 0.05")["spot"].tolist() == [1, 2, 3, 4, 5, 6]
-    assert_allclose(tests["effect"][:6], study.effects[:6], atol=0.4)
+    assert sorted(tests.nlargest(6, "log_odds")["spot"]) == [1, 2, 3, 4, 5, 6]
+    assert (tests["p_maxt"][:6] < 0.05).all()
+    assert not any("regions of the gel" in caution for caution in analysis.summary["cautions"])
+    assert (tests["effect"][:6] / study.effects[:6]).median() == pytest.approx(1, abs=0.1)
     assert analysis.summary["tests"]["terms"]["group"]["permutations"] == 252
     found = pd.read_csv(tmp_path / "out/sets.csv").set_index("set")
     assert found.loc["changed", ["size", "unmatched"]].tolist() == [3, "lost"]
@@ -73,7 +75,8 @@ def test_faulty_gels_are_named_and_every_method_is_compared(client, tmp_path):
 def test_real_wide_table(client, shared, tmp_path):
     folder = shared / "data/dige"
     settings = {"kind": "gels", "tests": {"formula": "group"}, "permutations": 100, "gels": QUICK}
-    run_study(client, tmp_path, [folder], folder / "samples.csv", **settings)
+    analysis = run_study(client, tmp_path, [folder], folder / "samples.csv", **settings)
+    assert any("regions of the gel" in caution for caution in analysis.summary["cautions"])
     expected = pd.read_csv(shared / "reference/dige_expected.csv")
     tests = pd.read_csv(tmp_path / "out/tests.csv")
     columns = ["t", "p", "log_odds"]

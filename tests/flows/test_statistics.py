@@ -88,6 +88,25 @@ def test_a_number_is_a_covariate_unless_declared_a_factor(study, tmp_path):
         assert_allclose(tree["node_p"][:12, 0], tests["p"])
 
 
+def test_batch_is_a_term_or_a_stratum(study, client, tmp_path):
+    """A second batch that is brighter throughout, and mostly of one diet."""
+    rows = pd.DataFrame({"sample": [f"t{i}" for i in range(16)], "Diät": "fat"})
+    rows.loc[:1, "Diät"] = "control"
+    values = np.exp(np.random.default_rng(1).normal(8, 0.3, (16, 12)))
+    pd.DataFrame(values, rows["sample"], 1000.5 + np.arange(12)).to_csv(tmp_path / "later.csv")
+    rows.to_csv(tmp_path / "later_samples.csv", index=False)
+    run_study(client, tmp_path, [tmp_path / "later.csv"], tmp_path / "later_samples.csv")
+
+    def unchanged_peaks(formula, **tests):
+        result = study(formula, permutations=200, tests=tests)[0].results["tests"]
+        return result["tests"].query("term == 'Diät' and feature > 0"), result["cautions"]
+
+    naive, cautions = unchanged_peaks("Diät")
+    assert naive["p_perm"].max() < 0.1 and "unevenly spread over 'batch'" in cautions[0]
+    assert unchanged_peaks("Diät + batch")[0]["p"].median() > 0.2
+    assert unchanged_peaks("Diät", strata=["batch"])[0]["p_perm"].median() > 0.2
+
+
 def test_rank_tests_store_their_histogram(study):
     result = study("Diät", permutations=500, tests={"method": "wilcoxon"})[0].results["tests"]
     assert result["tests"]["direction"][0] == "up"

@@ -50,7 +50,7 @@ def run_permutations(
 
     results = {}
     for name, blocks in planned.items():
-        counts = (store.results.load(key)["counts"] for key in blocks)
+        counts = (each["counts"] for each in store.results.load_many(blocks, whole=True))
         results[name] = tests[name].result(counts, exact=tests[name].scheme.is_exact(count))
     return results, list(tasks)
 

@@ -1,6 +1,7 @@
 """Moderated tests of a feature matrix, from settings to tables."""
 
 from collections.abc import Iterator, Mapping
+from math import comb
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from msdask.features import FeatureMatrix
 from msdask.settings.gels import ModeratedSettings
 from msdask.settings.statistics import TestSettings
 from msdask.stats.analysis import Analysis, Method
+from msdask.stats.contrasts import MAX_PERMUTED_LEVELS
 from msdask.stats.moderated import wording
 from msdask.stats.moderated.model import ModeratedTests
 from msdask.stats.moderated.units import prepare_units
@@ -17,7 +19,7 @@ from msdask.stats.permutation import PermutationResult
 from msdask.stats.samples import Samples
 from msdask.stats.tables import permutation_columns
 
-_MOST_PERMUTED_PAIRS = 28
+_MOST_PERMUTED_PAIRS = comb(MAX_PERMUTED_LEVELS, 2)
 
 
 class ModeratedAnalysis(Analysis):

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from msdask import InputError
-from tests.science.stats.cohorts import analyse, crossed
+from tests.science.stats.cohorts import analyse, crossed, of_term
 
 
 @pytest.fixture
@@ -28,6 +28,14 @@ def test_wilcoxon_matches_scipy(counts):
     turned = analyse(values, rows, "group", method="wilcoxon", contrasts=["a - b"])["tests"]
     assert turned["direction"][0] == "down"
     assert_allclose(turned["auc"], 1 - tests["auc"])
+
+
+def test_wilcoxon_tests_every_pair_of_a_few_groups(counts):
+    values, rows, (_, b, c) = counts
+    result = analyse(values, rows, "group", method="wilcoxon")
+    expected = stats.mannwhitneyu(c, b, method="asymptotic", nan_policy="omit").pvalue
+    assert_allclose(of_term(result, "group: c - b")["p"], expected)
+    assert any("3 pairs of groups" in caution for caution in result["cautions"])
 
 
 def test_wilcoxon_matches_r(shared):
@@ -79,8 +87,8 @@ def test_numbers_are_groups(counts):
 
 def test_what_rank_tests_cannot_do(counts):
     values, rows, _ = counts
-    with pytest.raises(InputError, match="two groups, but 'group' has 3"):
-        analyse(values, rows, "group", method="wilcoxon")
+    with pytest.raises(InputError, match="two groups, but 'group' has 10"):
+        analyse(values, rows.assign(group=rows.index // 2), "group", method="wilcoxon")
     with pytest.raises(InputError, match="one factor"):
         analyse(values, rows.assign(age=rows.index), "group + age", method="kruskal")
     with pytest.raises(InputError, match="varies within a subject"):
