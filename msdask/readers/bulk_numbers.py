@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
-from msdask.readers.layout import ONE_COLUMN
+from msdask.readers.delimiters import ONE_COLUMN
 from msdask.readers.numbers import MISSING
 
 

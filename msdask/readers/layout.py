@@ -1,7 +1,6 @@
-"""Finding the table in a text: its delimiter, its header and its first row."""
+"""Finding the table in a text: its header and its first row."""
 
 import re
-from collections import Counter
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from itertools import chain, islice, pairwise, takewhile
@@ -17,17 +16,19 @@ from msdask.readers.cells import (
     split_line,
     used_width,
 )
+from msdask.readers.delimiters import (
+    DELIMITERS,
+    ONE_COLUMN,
+    PROBED_CELLS,
+    commonest,
+    find_delimiter,
+)
 from msdask.readers.numbers import MISSING, is_damaged_number, is_number
-
-# In order of preference. A space stands for any run of white space.
-DELIMITERS = ("\t", ";", "|", ",", " ")
-# A delimiter that no text contains: each line is one cell.
-ONE_COLUMN = "\x00"
 
 _AXIS_NAMES = frozenset({*MASS_NAMES, *TIME_NAMES, "spot", "x"})
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?[ \t]*\n', re.IGNORECASE)
+_CONTENT = re.compile(r'[^\s,;|"]')
 _MAX_PREAMBLE_LINES = 5000
-_PROBED_CELLS = 12
 
 
 @dataclass(frozen=True)
@@ -63,36 +64,10 @@ def _last_lines(text: str, count: int = 15) -> list[str]:
     while end > 0 and len(lines) < count:
         start = text.rfind("\n", 0, end) + 1
         line = text[start:end]
-        if line.strip(' \t,;|"') and not is_comment(line):
+        if _CONTENT.search(line) and not is_comment(line):
             lines.append(line)
         end = start - 1
     return lines
-
-
-def _commonest(values: list[int]) -> int:
-    counts = Counter(values)
-    return max(counts, key=lambda value: (counts[value], value))
-
-
-def _find_delimiter(lines: list[str]) -> str:
-    shares = {}
-    for delimiter in DELIMITERS:
-        rows = [split_line(line, delimiter) for line in lines]
-        rows = [cells for cells in rows if used_width(cells) > 1]
-        numeric = sum(
-            all(c in MISSING or (is_number(c) and c[-1] != ",") for c in cells[:_PROBED_CELLS])
-            for cells in rows
-        )
-        if numeric * 2 > len(lines):
-            return delimiter
-        if rows:
-            widths = [len(cells) for cells in rows]
-            # Words in a cell or title are no evidence for spaces, if anything else fits.
-            weight = 0.3 if delimiter == " " else 1
-            if len(rows) * 2 >= len(lines) or delimiter != " ":
-                shares[delimiter] = weight * widths.count(_commonest(widths))
-    best = max(shares.values(), default=0)
-    return next((d for d, share in shares.items() if share >= 0.7 * best), ONE_COLUMN)
 
 
 def find_layout(
@@ -108,7 +83,7 @@ def find_layout(
         raise InputError("it is empty." if not text.strip() else "it holds no rows.")
     if declared := _DECLARED_DELIMITER.match(text):
         delimiter = declared[1] if declared[1] in DELIMITERS else delimiter
-    likely = delimiter or _find_delimiter(last)
+    likely = delimiter or find_delimiter(last)
     if expect:
         keys = {column_key(name) for name in expect}
         # A delimiter set for the measurements need not be that of their sheet.
@@ -123,7 +98,7 @@ def find_layout(
 def _by_names(text: str, delimiter: str, keys: set[str], last: list[str]) -> Layout | None:
     if delimiter != ONE_COLUMN and not any(len(split_line(line, delimiter)) > 1 for line in last):
         return None
-    width = _commonest([used_width(split_line(line, delimiter)) for line in last])
+    width = commonest([used_width(split_line(line, delimiter)) for line in last])
     found: list[tuple[int, Layout]] = []
     lines = list(islice(_lines(text), 200))
     for number, line in enumerate(lines, 1):
@@ -131,6 +106,9 @@ def _by_names(text: str, delimiter: str, keys: set[str], last: list[str]) -> Lay
         cells = split_line(line.lstrip("# ") if delimiter == " " else line, delimiter)
         cells = cells[: used_width(cells)]
         if (commented and len(cells) != width) or keys.isdisjoint(map(column_key, cells[:200])):
+            continue
+        # 'Sample ID,age' above 'Patient 1,40' is not separated by its spaces.
+        if delimiter == " " and '"' not in line and "," in line:
             continue
         if commented:
             cells[0] = cells[0].lstrip("# ") or "#"
@@ -149,13 +127,18 @@ def _by_names(text: str, delimiter: str, keys: set[str], last: list[str]) -> Lay
 
 
 def _precedes_header(cells: list[str], below: list[str], delimiter: str, keys: set[str]) -> bool:
-    """Whether this is a preamble's 'Sample,plate 3', with the real header after a blank line."""
-    if len(cells) != 2 or column_key(cells[1]) in keys:
+    """Whether this is a preamble's 'Sample,plate 3', with the real header further down."""
+    is_pair = len(cells) == 2 and column_key(cells[1]) not in keys
+    has_value = any(cell[:1].isdigit() for cell in cells)
+    if not is_pair and not has_value:
         return False
     rows = [list(map(column_key, split_line(line, delimiter)[:200])) for line in below[:30]]
+    own = list(map(column_key, cells[:2]))
     return any(
-        not any(gap) and not keys.isdisjoint(row) and row[:2] != list(map(column_key, cells))
-        for gap, row in pairwise(rows)
+        (has_value or not any(before))
+        and not keys.isdisjoint(row[:1] if any(before) else row)
+        and row[:2] != own
+        for before, row in pairwise([own, *rows])
     )
 
 
@@ -163,17 +146,18 @@ def _by_shape(text: str, delimiter: str, last: list[str], header: bool | None) -
     """The rows begin where lines start to look like the last ones; the header is just above."""
     typical = [split_line(line, delimiter) for line in last]
     # The last lines of a short table include its preamble.
-    with_numbers = [cells for cells in typical if any(map(is_number, cells[:_PROBED_CELLS]))]
-    width = _commonest([used_width(cells) for cells in with_numbers or typical])
+    with_numbers = [cells for cells in typical if any(map(is_number, cells[:PROBED_CELLS]))]
+    widths = [used_width(cells) for cells in with_numbers or typical]
+    width = commonest([each for each in widths for _ in range(min(each, PROBED_CELLS))])
     filled = [cells for cells in typical if len(cells) >= width and sum(map(bool, cells)) > 1]
     typical = filled if filled and width > 1 else typical
     numeric = [
         column
-        for column in range(min(width, _PROBED_CELLS))
+        for column in range(min(width, PROBED_CELLS))
         if 2 * sum(is_number(cells[column]) for cells in typical if column < len(cells))
         >= len(typical)
     ]
-    margin = min(next(i for i, cell in enumerate(cells) if cell) for cells in typical)
+    margin = min(next((i for i, cell in enumerate(cells) if cell), 0) for cells in typical)
     axis_first = bool(numeric) and numeric[0] == margin
 
     def is_full(cells: list[str]) -> bool:
@@ -188,11 +172,11 @@ def _by_shape(text: str, delimiter: str, last: list[str], header: bool | None) -
         return is_full(cells) and (not numeric or any(is_number(cells[i]) for i in numeric))
 
     above: list[tuple[int, list[str]]] = []
-    rows = chain(_leading_rows(text, delimiter), [(0, [])])
+    rows = chain(_from_named_header(text, delimiter, width), [(0, [])])
     for (number, cells), (following, below) in pairwise(rows):
         # '500 shots' in a preamble begins like a row, but no row follows on the next line.
         is_followed = not below or (following == number + 1 and is_data(below))
-        values = [_is_value(cell) for cell in cells[margin + 1 : min(width, _PROBED_CELLS)]]
+        values = [_is_value(cell) for cell in cells[margin + 1 : min(width, PROBED_CELLS)]]
         if is_data(cells) and (is_followed or 2 * sum(values) >= len(values)):
             break
         above.append((number, cells))
@@ -202,7 +186,7 @@ def _by_shape(text: str, delimiter: str, last: list[str], header: bool | None) -
     def is_header(names: list[str]) -> bool:
         # R leaves the column of row names without a name.
         named = sum(map(bool, names))
-        if _is_setting(names, width - margin) and above[-1][0] < number - 1:
+        if _is_setting(names, width - margin) and not header and not _is_axis_and_name(names):
             return False
         return named > 1 and (len(names) >= width - 1 or width > 2) or width == 1
 
@@ -235,6 +219,15 @@ def _by_shape(text: str, delimiter: str, last: list[str], header: bool | None) -
     return Layout(delimiter, None, width, number)
 
 
+def _from_named_header(text: str, delimiter: str, width: int) -> Iterator[tuple[int, list[str]]]:
+    """The leading rows, from the first full one if that begins as headers do."""
+    rows = _leading_rows(text, delimiter)
+    full = next((row for row in islice(rows, 100) if used_width(row[1]) >= width), None)
+    if full and width > 2 and bare_key(full[1][0]) in {*_AXIS_NAMES, *SAMPLE_NAMES, "id"}:
+        return chain([full], rows)
+    return _leading_rows(text, delimiter)
+
+
 def _is_value(cell: str) -> bool:
     return cell in MISSING or is_number(cell)
 
@@ -242,6 +235,10 @@ def _is_value(cell: str) -> bool:
 def _is_setting(cells: list[str], columns: int) -> bool:
     """Whether this may be a preamble's 'Time,12:30' rather than the header of two columns."""
     return columns == 2 and cells[used_width(cells) - 1][:1].isdigit()
+
+
+def _is_axis_and_name(names: list[str]) -> bool:
+    return bare_key(names[0]) in _AXIS_NAMES and used_width(names) == 2 and names[1].isalnum()
 
 
 def _named_header(

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from msdask.errors import InputError, abbreviate
-from msdask.readers.cells import column_key, split_rows
+from msdask.readers.cells import column_key, split_line, split_rows
 from msdask.readers.failures import READ_ERRORS
 from msdask.readers.formats import read_head
 from msdask.readers.labels import check_labels, dye_name, label_key
@@ -167,11 +167,15 @@ def is_sample_sheet(path: Path, *, kind: Kind = "spectra") -> bool:
             text = decode_text(head, strict=False)
             if not any(word in text.lower() for word in (*KEY_COLUMNS, "path")):
                 return False
-            text = text if len(head) < 8192 else text.rpartition("\n")[0]
+            text, _, cut_off = (text + "\n" * (len(head) < 8192)).rpartition("\n")
             layout = find_layout(text, expect=_HEADER_WORDS, header=True)
             names = layout.header or []
             numbered = split_rows(text, layout.delimiter, strict=False)
             rows = [cells for line, cells in numbered if line >= layout.first_line]
+            # Above wider rows of numbers, 'File,a.txt' is a line of a preamble.
+            for cells in (*rows[-1:], split_line(cut_off, layout.delimiter)):
+                if sum(map(is_number, cells)) > len(names):
+                    return False
     except READ_ERRORS:
         return False
     keys = [column_key(name) for name in names]

@@ -87,6 +87,11 @@ def test_columns(sheet, content, expected):
     assert sheet(content).rows.to_dict("list") == expected
 
 
+def test_names_that_end_in_a_number_are_no_decimals(sheet):
+    rows = sheet("Sample ID,age\n" + "".join(f"Patient {i},40\n" for i in range(20))).rows
+    assert rows.iloc[1].to_dict() == {"sample": "Patient 1", "age": "40"}
+
+
 def test_the_delimiter_of_the_measurements_does_not_bind_the_sheet(sheet):
     rows = sheet("sample,g\na,x\n", InputSettings(delimiter=";")).rows
     assert rows.to_dict("list") == {"sample": ["a"], "g": ["x"]}

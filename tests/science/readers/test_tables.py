@@ -79,6 +79,7 @@ def test_several_spectra(read, names, rows):
         (("x,y,a,b", "17,11,0.5,0.2", "14,12,0.1,0.3"), "--kind gels"),
         (("mz,a,b", *(f"{n**3 % 1009}.5,0,1" for n in range(1, 60))), "--kind peaks"),
         (("mz,intensity",), "no rows of numbers"),
+        (("\xa0", "\f,"), "no rows"),
         (("1", "2", "3"), "no two columns"),
     ],
 )
