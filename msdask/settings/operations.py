@@ -29,9 +29,9 @@ class ClusterSettings(Section):
     queue_system: Literal["slurm", "pbs"] | None = None
     """Start each worker as a job of this system."""
     interface: str | None = None
-    """The network interface between this machine and the jobs, such as "ib0"."""
+    """The network interface that the jobs use, such as "ib0"."""
     host: str | None = None
-    """The address at which jobs reach this machine, if its interface is not named as theirs."""
+    """The address at which jobs reach this machine. Default: the one it has on `interface`."""
     queue: str | None = None
     """The queue or partition for the jobs."""
     account: str | None = None
@@ -43,8 +43,8 @@ class ClusterSettings(Section):
     def _is_complete(self) -> "ClusterSettings":
         if (self.tls_ca or self.tls_cert or self.tls_key) and not (self.tls_ca and self.tls_cert):
             raise ValueError("TLS needs both tls_ca and tls_cert")
-        if self.queue_system and not (self.interface or self.host):
-            raise ValueError("queue_system needs the interface or host at which jobs can connect")
+        if self.queue_system and not self.interface:
+            raise ValueError("queue_system needs the network interface for its jobs, such as ib0")
         return self
 
 

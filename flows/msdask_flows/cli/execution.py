@@ -42,6 +42,9 @@ def execute(flags: Mapping[str, Any]) -> "Outcome":
                 stage.load()
             from msdask_flows.cluster.checks import check_workers
 
+            if not flags["no_prefect"]:
+                from msdask_flows.orchestration.study_flow import run_job_as_flow
+
         progress = stack.enter_context(terminal_progress())
         with progress.waiting("Starting workers"):
             client = stack.enter_context(dask_client(settings.cluster))
@@ -52,8 +55,6 @@ def execute(flags: Mapping[str, Any]) -> "Outcome":
             outcome = run_job(job, client)
         else:
             with progress.waiting("Starting Prefect (--no-prefect skips this)"):
-                from msdask_flows.orchestration.study_flow import run_job_as_flow
-
                 if server:
                     server.wait_until_ready()
             outcome = run_job_as_flow(job, client)

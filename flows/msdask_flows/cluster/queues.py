@@ -1,14 +1,17 @@
 """Workers as SLURM or PBS jobs, through dask-jobqueue."""
 
 import logging
+import os
 import shutil
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import dask
-from distributed import Client
+from distributed import Client, Security
+from distributed.core import Status
 
 from msdask.errors import InputError
 from msdask.settings.operations import ClusterSettings
@@ -23,8 +26,12 @@ _MEMORY = "4GB"
 
 @contextmanager
 def queue_client(settings: ClusterSettings) -> Iterator[Client]:
-    jobs = settings.workers or _JOBS
-    with _cluster(settings) as cluster, Client(cluster, set_as_default=False) as client:
+    kind, jobs = _cluster_class(str(settings.queue_system)), settings.workers or _JOBS
+    with (
+        _security(settings) as security,
+        _cluster(kind, settings, security) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
         _submit(cluster, jobs)
         advice = "See whether the jobs are still queued, and read their logs"
         wait_for_a_worker(client, settings.wait_seconds or _WAIT_SECONDS, advice)
@@ -33,8 +40,7 @@ def queue_client(settings: ClusterSettings) -> Iterator[Client]:
             yield client
 
 
-def _cluster(settings: ClusterSettings) -> Any:
-    system = str(settings.queue_system)
+def _cluster_class(system: str) -> Any:
     try:
         import dask_jobqueue
     except ImportError:
@@ -47,13 +53,39 @@ def _cluster(settings: ClusterSettings) -> Any:
             f"There is no `{kind.job_cls.submit_command}` command here. Run msdask on a machine "
             f"that can submit {system.upper()} jobs."
         )
+    return kind
 
-    def configured(name: str) -> Any:
-        return dask.config.get(f"jobqueue.{system}.{name}", None)
+
+def _site_option(settings: ClusterSettings, name: str) -> Any:
+    """From Dask's jobqueue.yaml."""
+    return dask.config.get(f"jobqueue.{settings.queue_system}.{name}", None)
+
+
+@contextmanager
+def _security(settings: ClusterSettings) -> Iterator[Security | None]:
+    """Whoever reaches a scheduler can run code through it, so there is always a certificate."""
+    if given := tls_security(settings):
+        yield given
+        return
+    shared = Path(os.path.expandvars(_site_option(settings, "shared-temp-directory") or "~"))
+    with tempfile.TemporaryDirectory(prefix=".msdask-tls-", dir=shared.expanduser()) as folder:
+        made, cert, key = Security.temporary(), Path(folder, "cert.pem"), Path(folder, "key.pem")
+        cert.write_text(made.tls_client_cert)
+        key.write_text(made.tls_client_key)
+        files = {"tls_ca": str(cert), "tls_cert": str(cert), "tls_key": str(key)}
+        yield tls_security(settings.model_copy(update=files))
+
+
+def _cluster(kind: Any, settings: ClusterSettings, security: Security | None) -> Any:
+    class Job(kind.job_cls):
+        async def close(self) -> None:
+            await super().close()
+            self.status = Status.closed  # Dask asserts this, and dask-jobqueue forgets it.
 
     address = {"host": settings.host} if settings.host else {"interface": settings.interface}
     try:
         return kind(
+            job_cls=Job,
             cores=1,
             processes=1,
             memory=settings.memory_limit or _MEMORY,
@@ -62,19 +94,17 @@ def _cluster(settings: ClusterSettings) -> Any:
             walltime=settings.walltime,
             job_name="msdask-worker",
             job_script_prologue=[
-                *(configured("job-script-prologue") or []),
+                *(_site_option(settings, "job-script-prologue") or []),
                 *(f"export {name}={value}" for name, value in ONE_THREAD.items()),
                 "export DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE=False",
             ],
             worker_extra_args=[
-                *(configured("worker-extra-args") or []),
+                *(_site_option(settings, "worker-extra-args") or []),
                 *("--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"),
             ],
             interface=settings.interface,
             scheduler_options={**address, **dashboard_options(settings)},
-            # Whoever reaches a scheduler can run code through it, so there is always TLS.
-            security=tls_security(settings) or True,
-            shared_temp_directory=configured("shared-temp-directory") or str(Path.home()),
+            security=security,
             silence_logs=logging.CRITICAL,
         )
     except (OSError, RuntimeError) as error:
