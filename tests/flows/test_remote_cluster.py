@@ -139,7 +139,7 @@ def test_a_copy_of_the_store_does_not_pass_for_it(client, tmp_path, monkeypatch)
         pytest.raises(InputError, match="cannot see the store"),
     ):
         check_workers(outsider, store)
-    assert os.listdir(copy) == os.listdir(store.location) == ["zarr.json"]
+    assert [path.name for path in tmp_path.glob("*/*")] == ["zarr.json"] * 2
 
 
 def test_no_workers_and_another_version_are_reported(tmp_path):
