@@ -77,7 +77,10 @@ class Service:
         return eventually(check)
 
     def post(self, path, **body):
-        return self.api.post(path, json=body).raise_for_status().json()
+        # 503 means that SQLite was busy. Prefect's own client tries again too.
+        while (response := self.api.post(path, json=body)).status_code == 503:
+            time.sleep(0.5)
+        return response.raise_for_status().json()
 
     def status(self):
         return store_status(Store.open(self.store))

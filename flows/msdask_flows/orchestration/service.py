@@ -33,7 +33,7 @@ from msdask_flows.site import Site
 
 Work = Callable[[Client, Step], object]
 
-_TURN_SECONDS = 1
+_TURN_SECONDS = 2
 _RECOVERY_SECONDS = 10
 _REPEAT_SECONDS = 300
 
