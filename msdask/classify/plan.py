@@ -61,7 +61,7 @@ class Plan:
         return [getattr(self, name) for name in self.__dataclass_fields__]
 
     def labellings(self, count: int) -> tuple[range, bool]:
-        """The labellings of a test with `count` permutations, and whether they are all there are."""
+        """The labellings of a test with `count` permutations, and whether there are no others."""
         exact = count > 0 and self.relabelling.is_exact(count + 1)
         return range(1, 1 + (self.relabelling.distinct if exact else count)), exact
 

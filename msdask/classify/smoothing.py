@@ -1,9 +1,10 @@
 """SPA's steps on single samples: normalising, and smoothing as wide as the peaks."""
 
 import numpy as np
-from scipy.signal import find_peaks, peak_widths
+from scipy.signal import fftconvolve, find_peaks, peak_widths
 
 _TILE = 128
+_WIDEST_DIRECT = 32.0  # Beyond this standard deviation, a Fourier transform beats a matrix product.
 _REACH = 4.0
 _FWHM_PER_SIGMA = np.sqrt(8 * np.log(2))
 _PEAKS_PER_KNOT = 10
@@ -70,11 +71,32 @@ def smooth(
     if not widths[:, 1].any():
         return profiles[:, wanted]
     smoothed = np.empty((len(profiles), len(wanted)), dtype=profiles.dtype)
-    for start in np.unique(wanted // _TILE) * _TILE:
-        first, last = np.searchsorted(wanted, [start, start + _TILE])
-        sigma = float(np.interp(start + _TILE / 2, *widths.T))
-        smoothed[:, first:last] = _convolve_at(profiles, wanted[first:last], sigma)
+    widest = widths[:, 1].max()
+    tile, convolve = _TILE, _convolve_at
+    if widest > _WIDEST_DIRECT:
+        tile, convolve = int(16 * widest), _convolve_by_fft
+    for start in np.unique(wanted // tile) * tile:
+        first, last = np.searchsorted(wanted, [start, start + tile])
+        sigma = float(np.interp(start + tile / 2, *widths.T))
+        smoothed[:, first:last] = convolve(profiles, wanted[first:last], sigma)
     return smoothed
+
+
+def _convolve_by_fft(profiles: np.ndarray, centres: np.ndarray, sigma: float) -> np.ndarray:
+    reach = int(_REACH * sigma + 0.5)
+    start, stop = max(centres[0] - reach, 0), min(centres[-1] + reach + 1, profiles.shape[1])
+    bell = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)[None]
+    window = profiles[:, start:stop].astype(np.float64)
+    measured = ~np.isnan(window)
+    window[~measured] = 0.0
+    measured = measured[:1] if measured.all() else measured
+    sums, weights = (
+        fftconvolve(each, bell, mode="full", axes=1)[:, centres - start + reach]
+        for each in (window, measured.astype(np.float64))
+    )
+    # Rounding errors where the profile is zero would be standardised into features.
+    sums[np.abs(sums) < 1e-12 * np.abs(window).max(axis=1, keepdims=True) * bell.sum()] = 0.0
+    return sums / np.where(measured[:, centres - start], weights, np.nan)
 
 
 def _convolve_at(profiles: np.ndarray, centres: np.ndarray, sigma: float) -> np.ndarray:

@@ -60,8 +60,8 @@ def spa_beyond_memory(scratch, quick):
     cube_mb = np.prod(analysis.results["cube"]["shape"]) * 4 / 1e6
     shutil.rmtree(folder)
     note = (
-        f"cube of {cube_mb:,.0f} MB, {cube_mb / _LIMIT_MB:.1f} times the worker's limit; 2 × 5 folds "
-        f"and 4 permutations; all {found} planted markers found"
+        f"cube of {cube_mb:,.0f} MB, {cube_mb / _LIMIT_MB:.1f} times the worker's limit; "
+        f"2 × 5 folds and 4 permutations; all {found} planted markers found"
     )
     work = f"SPA's cross-validation, {samples} × {points:,}"
     return [

@@ -74,6 +74,20 @@ def test_smoothing_is_a_gaussian_filter_that_skips_missing_points():
     np.testing.assert_allclose(smooth(values, widths, columns=some), expected[:, some], atol=1e-12)
 
 
+def test_wide_smoothing_is_the_same_filter_and_keeps_zeros():
+    profiles = np.random.default_rng(0).random((2, 3000))
+    profiles[0, 2500:], profiles[1, 1000:1600] = np.nan, 0
+    widths, known = np.array([[0, 40.0]]), ~np.isnan(profiles)
+    sums, weights = (
+        gaussian_filter1d(each, 40.0, mode="constant")
+        for each in (np.nan_to_num(profiles), 1.0 * known)
+    )
+    expected = sums / np.where(known, weights, np.nan)
+    np.testing.assert_allclose(smooth(profiles, widths), expected, rtol=1e-6)
+    some = np.array([0, 1300, 2499, 2500])
+    np.testing.assert_allclose(smooth(profiles, widths, columns=some), expected[:, some], rtol=1e-6)
+
+
 def test_the_measured_width_follows_the_peaks_along_the_axis():
     rng = np.random.default_rng(0)
     centres = np.arange(100, 12000, 150)
