@@ -166,8 +166,8 @@ def relabellings(
 
 
 def _is_lopsided(counts: np.ndarray) -> bool:
-    """A clear (p < 0.01) and sizeable (Cramér's V > 0.3) association in a table of counts."""
+    """A clear (p < 0.05) and sizeable (Cramér's V > 0.3) association in a table of counts."""
     expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
     chi2 = ((counts - expected) ** 2 / expected).sum()
     df = np.array(counts.shape) - 1
-    return bool(special.chdtrc(df.prod(), chi2) < 0.01 and chi2 / counts.sum() / df.min() > 0.09)
+    return bool(special.chdtrc(df.prod(), chi2) < 0.05 and chi2 / counts.sum() / df.min() > 0.09)

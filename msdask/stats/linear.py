@@ -120,7 +120,7 @@ def missing_patterns(values: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarra
     present = np.isfinite(values)
     packed = np.ascontiguousarray(np.packbits(present, axis=0).T)
     patterns: dict[bytes, list[int]] = {}
-    for feature in np.flatnonzero(is_varying(values)):
+    for feature in np.flatnonzero(is_varying(values)).tolist():
         patterns.setdefault(packed[feature].tobytes(), []).append(feature)
     for features in patterns.values():
         yield np.flatnonzero(present[:, features[0]]), np.array(features)

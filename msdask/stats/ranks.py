@@ -116,8 +116,8 @@ class RankTests:
         """`tests`, with a row per term and feature, and perhaps `contrasts`."""
         results = [self._results(values, contrast) for contrast in self._tested.values()]
         columns = {name: np.array([each[name] for each in results]) for name in results[0]}
-        columns = {"df1": np.nan, "df2": np.nan, **columns}
-        tables = {"tests": long_table(values.shape[1], {"term": self.terms}, columns)}
+        blank = {"df1": np.nan, "df2": np.nan}
+        tables = {"tests": long_table(values.shape[1], {"term": self.terms}, {**blank, **columns})}
         return tables | ({"contrasts": self._contrast_table(values)} if self._contrasts else {})
 
     def p_values(self, values: np.ndarray) -> np.ndarray:

@@ -22,7 +22,7 @@ def ingest(client, folder, study, **settings):
 
 
 def test_three_dye_gels_to_spots_and_sets(client, tmp_path):
-    study = simulate_gels(LAYOUT, spots=150, changed=6, missing=0.01)
+    study = simulate_gels(LAYOUT, spots=500, changed=6, missing=0.01)
     (tmp_path / "sets.gmt").write_text("changed\t\tA\tB\tlost\nquiet\t\t50\t51\t52\n")
     (tmp_path / "proteins.csv").write_text("spot,protein\n1,A\n2,A\n3,B\n")
     sets = {"file": f"{tmp_path}/sets.gmt", "annotation": f"{tmp_path}/proteins.csv"}
