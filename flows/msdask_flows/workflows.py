@@ -43,8 +43,10 @@ _DRIFT = Stage("drift", "drift:check_drift")
 
 def feature_stages(settings: Settings) -> list[Stage]:
     """The way from raw measurements to the feature matrix."""
+    if settings.preset == "occurrence" and settings.kind in ("spectra", "peaks"):
+        return list(_TO_FEATURES["occurrence"])
     if settings.kind == "spectra":
-        return list(_TO_FEATURES["occurrence" if settings.preset == "occurrence" else "profiles"])
+        return list(_TO_FEATURES["profiles"])
     if settings.preset != "default":
         raise InputError(f"The preset '{settings.preset}' is for spectra, not for {settings.kind}.")
     return list(_TO_FEATURES[settings.kind])

@@ -130,10 +130,9 @@ def _noise(signal: np.ndarray, roughness: np.ndarray, grid: Grid) -> Noise:
     Where peaks leave no baseline between them, the background would be the peaks themselves.
     """
     noise = local_noise(signal, width=grid.widths)
-    cap = np.maximum(
-        _MOST_NOISE * local_noise(roughness, width=grid.widths).spread,
-        _LEAST_CAP * np.quantile(signal, 0.99),
-    )
+    # One standard deviation. The median would be zero on a coarsely digitised baseline.
+    removed = np.quantile(np.abs(roughness), 0.68)
+    cap = max(_MOST_NOISE * removed, _LEAST_CAP * np.quantile(signal, 0.99))
     scale = np.minimum(cap / noise.spread, 1)
     return Noise(noise.centres, scale * noise.level, scale * noise.spread)
 

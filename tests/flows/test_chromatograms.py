@@ -43,7 +43,9 @@ def analyse(client, folder, table=None, **dewarp):
 def test_gas_chromatograms(client, shared, tmp_path):
     data = shared / "data/gas_chromatograms"
     summary = run_study(client, tmp_path, [data], kind="chromatograms").summary
-    cube = xarray.open_zarr(tmp_path / "store.zarr", group="cubes/default")["intensity"]
+    cube = xarray.open_zarr(tmp_path / "store.zarr", group="cubes/default", consolidated=False)[
+        "intensity"
+    ]
     assert cube.dims == ("sample", "replicate", "time")
     correlation = np.corrcoef(cube.values[:, 0])[np.triu_indices(16, 1)].mean()
     assert correlation >= 0.97
@@ -58,7 +60,7 @@ def test_markers_show_in_tests_and_difference_traces(client, study, folder):
     found = pd.read_csv(folder / "out/tests.csv").nsmallest(3, "p")["time"]
     np.testing.assert_allclose(sorted(found), markers, rtol=0, atol=1)
     traces = pd.read_csv(folder / "out/group_traces.csv")
-    cube = xarray.open_zarr(folder / "store.zarr", group="cubes/default")
+    cube = xarray.open_zarr(folder / "store.zarr", group="cubes/default", consolidated=False)
     rows, exposed = cube["intensity"].values[:, 0], cube["group"].values == "exposed"
     difference = rows[exposed].mean(axis=0) - rows[~exposed].mean(axis=0)
     np.testing.assert_allclose(traces["group: exposed - air"], difference, atol=1e-7)

@@ -130,20 +130,28 @@ def test_centroided_lists_filters_and_checkpoints(client, peak_lists, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "factor", "samples"), [("serum", "health", 8), ("species", None, 32)]
+    ("name", "factor", "samples"), [("serum", "health", 8), ("species", "species", 32)]
 )
 def test_linear_mode(client, shared, tmp_path, name, factor, samples):
     data = shared / "data" / name
     analysis = run_study(client, tmp_path, [data], data / "samples.csv", preset="occurrence")
     assert any("linear-mode" in line for line in analysis.summary["cautions"])
-    analysis = run_study(
-        client, tmp_path, [], preset="occurrence", occurrence=LINEAR_MODE, tests={"formula": factor}
-    )
+    settings = {"occurrence": LINEAR_MODE, "tests": {"formula": factor}, "permutations": 0}
+    analysis = run_study(client, tmp_path, [], preset="occurrence", **settings)
     assert analysis.summary["samples"] == samples
     assert not any("linear-mode" in line for line in analysis.summary["cautions"])
     reference = pd.read_csv(shared / f"reference/{name}_peaks.csv").nlargest(50, "mean_intensity")
     errors = np.abs(analysis.features.positions[:, None] / reference["mz"].to_numpy() - 1)
     assert (errors.min(axis=0) < 1e-3).sum() >= 45
+
+
+def test_a_peak_table_enters_directly(client, tmp_path):
+    rows = ["spectrum,900.5,1000.5,1100.5", "a1,5,0,1", "a2,7,2,0", "b1,0,0,3", "b2,0,4,5"]
+    (tmp_path / "table.csv").write_text("\n".join(rows))
+    (tmp_path / "sheet.csv").write_text("spectrum,sample\na1,a\na2,a\nb1,b\nb2,b")
+    inputs = [tmp_path / "table.csv"], tmp_path / "sheet.csv"
+    analysis = run_study(client, tmp_path, *inputs, kind="peaks", preset="occurrence")
+    assert analysis.features.values.tolist() == [[2, 1, 1], [0, 1, 2]]
 
 
 def test_one_spectrum_gives_the_peak_list_of_the_vendors_export(client, shared, tmp_path):

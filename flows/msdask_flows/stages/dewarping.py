@@ -155,8 +155,9 @@ def _complete_recipe(
 
 def _methods(recipe: Recipe, learnt_from: int) -> Iterator[str]:
     options, axis = recipe.settings, recipe.grid.axis
+    span = f"{axis[0]:g} to {axis[-1]:g} {recipe.unit}".strip()
     steps = [
-        f"Chromatograms were trimmed to the times {axis[0]:g} to {axis[-1]:g} {recipe.unit}".strip(),
+        f"Chromatograms were trimmed to the times {span}",
         _BASELINES[options.baseline],
         f"a {options.smoothing_points}-point running mean was taken"
         * (options.smoothing_points > 1),

@@ -143,8 +143,8 @@ def _cautions(
         yield f"Most spectra were rejected. {_commonest_fault(spectra)}"
     if "peak_width_windows" in usable and usable["peak_width_windows"].median() > 2:
         yield (
-            "The peaks are much wider than the window in which they are sought, so one peak may count "
-            f"as several. {_LINEAR_MODE}"
+            "The peaks are much wider than the window in which they are sought, so one peak may "
+            f"count as several. {_LINEAR_MODE}"
         )
 
 
