@@ -36,14 +36,17 @@ def key_figures(study: Study) -> Iterator[tuple[str, str]]:
     yield f"{summary['spectra']['rejected']:,}", "rejected"
     yield f"{summary['peaks']:,}", f"{study.noun}s"
     for term, counts in list(summary.get("tests", {}).get("terms", {}).items())[:3]:
-        yield f"{counts['significant']:,}", f"significant for {term} (FDR {study.alpha * 100:g}%)"
+        yield (
+            f"{counts['significant']:,}",
+            f"significant for {term} (FDR\xa0{study.alpha * 100:g}%)",
+        )
     if cv := summary.get("cv"):
-        p = "no permutation test" if cv["p_value"] is None else f"p = {cv['p_value']:.2g}"
+        p = "no permutation test" if cv["p_value"] is None else f"p\xa0=\xa0{cv['p_value']:.2g}"
         yield f"{cv['balanced_accuracy']:.2f}", f"balanced accuracy ({p})"
 
 
 def measured(study: Study) -> Iterator[str]:
-    used = study.qc[study.qc["status"].isin(["accepted", "flagged"])]
+    used = study.used
     pools = int((used["role"] == "pool").sum()) if "role" in used else 0
     count, samples = len(used) - pools, len(study.samples.rows)
     batches = _count(used["batch"].nunique(), "batch", "batches")
@@ -100,7 +103,8 @@ def _change(test: pd.Series) -> str:
     if not np.isfinite(ratio) or len(groups) != 2:
         return ""
     higher, lower = groups if ratio >= 1 else groups[::-1]
-    return f" ({max(ratio, 1 / ratio):,.1f} times as high in {higher} as in {lower})"
+    size = max(ratio, 1 / ratio)
+    return f" ({size:,.{2 if size < 2 else 1}f} times as high in {higher} as in {lower})"
 
 
 def _count(number: int, one: str, many: str = "") -> str:

@@ -20,12 +20,21 @@ from msdask.report.tables import TABLES, Table, heading
 
 logger = logging.getLogger("msdask")
 
+_MOST_BYTES = 15_000_000
 _CORRECTED = ("q_bh", "q_perm", "p_maxt")
 
 
 def render_report(results: Results, *, cautions: Sequence[str] = ()) -> str:
     """The page for an analysis's stored results; `cautions` come before its own."""
-    study, arrays = Study(results), _Arrays()
+    for room in (1, 0.6, 0.3, 0.1):
+        page = _page(Study(results, room=room), cautions)
+        if len(page.encode()) < _MOST_BYTES:
+            break
+    return page
+
+
+def _page(study: Study, cautions: Sequence[str]) -> str:
+    arrays = _Arrays()
     sections, views, failures = {}, {}, list[str]()
     for section, draws in SECTIONS.items():
         cards: dict[str, Plot | Table] = {}
@@ -57,7 +66,7 @@ def render_report(results: Results, *, cautions: Sequence[str] = ()) -> str:
         measured=list(opening.measured(study)),
         rejected=list(opening.rejected(study)),
         found=list(opening.found(study)),
-        cautions=[*cautions, *results["overview"]["cautions"], *failures],
+        cautions=[*cautions, *study.results["overview"]["cautions"], *failures],
         sections=sections,
         noun=study.noun,
         methods=methods,

@@ -22,10 +22,13 @@ _MEASUREMENTS = {"chromatograms": ("run", "runs"), "gels": ("channel", "channels
 
 
 class Study:
-    """With `feature`, the plots of one peak show that one, with every sample."""
+    """With `feature`, the plots of one peak show that one, with every sample.
 
-    def __init__(self, results: Results, feature: int | None = None) -> None:
-        self.results, self._feature = results, feature
+    `room` scales the limits that keep the page small.
+    """
+
+    def __init__(self, results: Results, feature: int | None = None, room: float = 1) -> None:
+        self.results, self._feature, self._room = results, feature, room
         self.summary: Mapping[str, Any] = results["overview"]["summary"]
         self.settings: Mapping[str, Any] = self.summary["settings"]
         self.kind: str = self.settings["kind"]
@@ -42,10 +45,18 @@ class Study:
         """A stage's entry; None if the stage did not run or has none."""
         return self.results.get(stage, {}).get(name)
 
+    def at_most(self, count: int, *, among: int = 1) -> int:
+        """The share of a limit that each of `among` parts may use."""
+        return max(int(self._room * count / max(among, 1)), 1)
+
     @cached_property
     def qc(self) -> pd.DataFrame:
         qc = self.results["overview"]["qc"].set_index("id")
         return qc[qc["status"] != "replaced"]
+
+    @cached_property
+    def used(self) -> pd.DataFrame:
+        return self.qc[self.qc["status"].isin(["accepted", "flagged"])]
 
     @cached_property
     def spectra(self) -> FeatureMatrix:
@@ -163,7 +174,9 @@ class Study:
     def shown_samples(self) -> np.ndarray:
         """The rows of `samples` that are drawn for a peak: all, or some of every group."""
         count = len(self.samples.rows)
-        most = max(_FEWEST_SHOWN_SAMPLES, _DETAIL_NUMBERS // 2 // len(self.features))
+        most = max(
+            _FEWEST_SHOWN_SAMPLES, self.at_most(_DETAIL_NUMBERS, among=2 * len(self.features))
+        )
         if self._feature is not None or count <= most:
             return np.arange(count)
         order = self.samples.rows.sort_values(self.factors, kind="stable").index.to_numpy()
@@ -177,4 +190,5 @@ class Study:
         levels = [len(self.groups(factor)) for factor in self.factors or [""]]
         shapes = SHAPE_POINTS * (1 + sum(levels)) * (self.find("report_data", "means") is not None)
         cells = sum(levels) + sum(a * b for a, b in zip(levels, levels[1:], strict=False))
-        return self.ranking[: _DETAIL_NUMBERS // (len(self.shown_samples) + shapes + 4 * cells)]
+        each = len(self.shown_samples) + shapes + 4 * cells
+        return self.ranking[: self.at_most(_DETAIL_NUMBERS, among=each)]

@@ -25,6 +25,7 @@ _HEADINGS = {
     "fdr": "Permutation FDR",
     "z": "Standardised score",
     "mass_shift_ppm": "Mass shift (ppm)",
+    "error_before_ppm": "Mass error (ppm)",
     "p_random": "p against random",
 }
 _P_VALUES = ["p", "q_bh", "p_perm", "q_perm", "p_maxt"]
@@ -72,7 +73,7 @@ def _features(study: Study) -> Iterator[Table]:
     if len(study.summary.get("cv", {}).get("classes", ())) == 2:
         classes = classes.where(classes == "", "yes")
     marks = classes.to_frame("fingerprint").iloc[:, : int("cv" in study.summary)]
-    most = _FEATURE_ROWS // max(len(study.terms), 1)
+    most = study.at_most(_FEATURE_ROWS, among=len(study.terms))
     views = {}
     for term, tests in study.terms.items():
         effect, _ = effect_axis(study, tests)

@@ -10,6 +10,11 @@ def evenly(count: int, most: int) -> np.ndarray:
     return np.linspace(0, count - 1, min(count, most)).round().astype(np.intp)
 
 
+def at_random(count: int, most: int) -> np.ndarray:
+    """As `evenly`, for rows whose groups may take turns. Always the same ones, in order."""
+    return np.sort(np.random.default_rng(0).permutation(count)[:most])
+
+
 def outline(trace: np.ndarray, most: int) -> np.ndarray:
     """The places of about `most` points: each stretch's highest and lowest, so no peak is lost."""
     if len(trace) <= most:

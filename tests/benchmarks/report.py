@@ -18,12 +18,14 @@ def report_costs(scratch, quick):
     spectra = 500 if quick else 2000
     fresh_run(scratch, plate(scratch, spectra), "--workers", 1 if quick else 2)
     analysis = Analysis.latest(Store.open(scratch / "store.zarr"))
-    for kind in ("report_data", "group_block", "examples"):
-        shutil.rmtree(scratch / "store.zarr/results" / kind)
     upstream = {k: v for k, v in analysis.overview["stages"].items() if k != "report_data"}
     options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
     with Client(processes=False, n_workers=1, threads_per_worker=1, **options) as client:
-        gathering, _ = _cpu(gather_report_data, analysis.store, analysis.settings, client, upstream)
+        for _ in range(2):  # The first round pays for starting the worker.
+            for kind in ("report_data", "group_block", "examples"):
+                shutil.rmtree(scratch / "store.zarr/results" / kind)
+            arguments = analysis.store, analysis.settings, client, upstream
+            gathering, _ = _cpu(gather_report_data, *arguments)
     rendering, _ = _cpu(render_report, {**analysis.results, "overview": analysis.overview})
     large, page = _cpu(render_report, large_results())
     made_up = "made-up results: 500 peaks, 3 factors"

@@ -86,24 +86,22 @@ def _trace_examples(
     slices: list[CubeSlice],
     lists: pd.DataFrame,
 ) -> dict[str, Any]:
-    """A spectrum's processed form is its row of the cube or else its peak list."""
-    traces = {
-        (entry_id, "raw"): (spectrum.mz, spectrum.intensity)
-        for entry_id, spectrum in zip(examples.values(), store.raw.read(places), strict=True)
-    }
+    """Each example's x and y: raw, and as a row of the cube or else as a peak list."""
+    numbers = {entry_id: number for number, entry_id in enumerate(examples.values())}
+    spectra = list(store.raw.read(places))
+    traces = {f"raw_{number}": (each.mz, each.intensity) for number, each in enumerate(spectra)}
     for part in slices:
         for entry_id, row in zip(part.ids, part.read(store), strict=True):
-            traces[entry_id, "processed"] = cube_axis(store, str(cube)), row
+            traces[f"processed_{numbers[entry_id]}"] = cube_axis(store, str(cube)), row
     for entry_id, own in lists.groupby("id"):
         if own["fault"].item() == "":
             mz, intensity = read_peak_lists(store, own)
-            traces[str(entry_id), "processed"] = mz, intensity
-    tables = []
-    for (entry_id, step), (x, y) in traces.items():
-        kept = outline(y, _EXAMPLE_POINTS)
-        columns = {"x": x[kept], "y": y[kept].astype(np.float32)}
-        tables.append(pd.DataFrame({"id": entry_id, "step": step, **columns}))
-    return {"examples": list(examples.items()), "traces": pd.concat(tables, ignore_index=True)}
+            traces[f"processed_{numbers[str(entry_id)]}"] = mz, intensity
+    thinned = {
+        name: np.array(xy)[:, outline(xy[1], _EXAMPLE_POINTS)] for name, xy in traces.items()
+    }
+    centroided = [bool(each.metadata.get("centroided")) for each in spectra]
+    return {"examples": list(examples.items()), "centroided": centroided, **thinned}
 
 
 def _plan_blocks(

@@ -50,7 +50,7 @@ def retention_spread(study: Study) -> Plot | None:
     ]
     spec = f.figure(data, f.axis(study.axis_title), f.axis("Standard deviation (same unit)"))
     caption = (
-        "How much each peak's time varies between runs. Landmarks are moved onto one time, so only "
-        "the other peaks test the dewarping."
+        "How much each peak's time varies between runs. A landmark is shown where the other "
+        "landmarks alone would put it."
     )
     return Plot("Spread of retention times", caption, {"": spec})

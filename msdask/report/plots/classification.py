@@ -110,7 +110,7 @@ def stability(study: Study) -> Plot | None:
     caption = "A feature that few training sets choose is unlikely to hold in a new cohort."
     if len(shown) < len(table):
         caption += (
-            f" Of the {is_rival.sum():,} outside the fingerprint, the top {_MOST_RIVALS} are shown."
+            f" The top {_MOST_RIVALS} of {is_rival.sum():,} outside the fingerprint are shown."
         )
     return Plot("Selection stability", caption, {"": spec})
 

@@ -6,7 +6,7 @@ from msdask.report import figure as f
 from msdask.report.figure import Plot
 from msdask.report.groups import MOST_LEVELS
 from msdask.report.study import Study
-from msdask.report.thinning import evenly
+from msdask.report.thinning import at_random
 from msdask.stats.stabilise import generalised_log
 
 _MOST_ROWS = 1500
@@ -15,7 +15,7 @@ _MOST_FEATURES = 800
 
 def pca(study: Study) -> Plot | None:
     matrix = study.spectra
-    shown = evenly(len(matrix.rows), _MOST_ROWS)
+    shown = at_random(len(matrix.rows), _MOST_ROWS)
     rows, values = matrix.rows.iloc[shown], matrix.values[shown].astype(float)
     values = generalised_log(values) if matrix.scale == "linear" else values
     known = np.isfinite(values)
@@ -27,7 +27,7 @@ def pca(study: Study) -> Plot | None:
     if len(values) < 3 or (spread > 0).sum() < 2:
         return None
     scores, shares = principal_components(values)
-    titles = [f"PC{n + 1} ({share:.0%} of variance)" for n, share in enumerate(shares)]
+    titles = [f"PC{n + 1} ({share:.1%} of variance)" for n, share in enumerate(shares)]
     views = {}
     for column in dict.fromkeys([*study.factors, "batch"]):
         levels = study.levels(column)
@@ -47,7 +47,7 @@ def pca(study: Study) -> Plot | None:
     scale = "log-scaled, " * (matrix.scale == "linear")
     caption = f"A point per {study.row}, from {scale}centred {study.noun} values."
     if len(rows) < len(matrix.rows):
-        caption += f" An even selection of {len(rows):,} from all {len(matrix.rows):,} was used."
+        caption += f" A random selection of {len(rows):,} from all {len(matrix.rows):,} was used."
     if values.shape[1] < len(spread):
         caption += f" Only the {values.shape[1]:,} most variable {study.noun}s count."
     if not known.all():

@@ -102,7 +102,7 @@ def _before_and_after(study: Study, panel: _Panel, x: Spec, y: Spec) -> dict[str
     """A view per gel, as many as the page can hold."""
     gels, methods = study.find("features", "plot_gels"), study.find("features", "plot_methods")
     chosen, views = study.summary["gels"]["normalisation"], {}
-    for gel in evenly(len(gels), max(_PLOTTED_SPOTS // len(study.features), 1)):
+    for gel in evenly(len(gels), study.at_most(_PLOTTED_SPOTS, among=len(study.features))):
         data = [panel(gel, methods.index("none"))]
         if not _is_normalised(study):
             views[gels[gel]] = f.figure(data, x, y)

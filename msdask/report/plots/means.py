@@ -23,13 +23,15 @@ def group_means(study: Study) -> Plot | None:
         "dot to choose it."
     )
     if (means := study.find("report_data", "means")) is not None:
-        kept = outline(means.max(axis=0), _CURVE_NUMBERS // curves)
+        kept = outline(means.max(axis=0), study.at_most(_CURVE_NUMBERS, among=curves))
         x = study.find("report_data", "axis")[kept]
         views = {
             each: _curves(study, each, x, mean_profiles(study, each)[:, kept]) for each in factors
         }
     else:
-        kept = np.sort(study.ranking[: min(_STICK_NUMBERS // curves, _MOST_MARKED)])
+        kept = np.sort(
+            study.ranking[: min(study.at_most(_STICK_NUMBERS, among=curves), _MOST_MARKED)]
+        )
         views = {each: _sticks(study, each, kept) for each in factors}
         if len(kept) < len(study.features):
             caption += f" The {len(kept):,} top-ranked peaks are drawn."
@@ -69,10 +71,11 @@ def _sticks(study: Study, factor: str, peaks: np.ndarray) -> Spec:
     top = np.fmax.reduce(means)
     data = [f.sticks(x, top, {"color": "#C9CED4", "width": 1}, hoverinfo="skip")]
     for number, (mean, legend) in enumerate(zip(means, _legends(study, factor), strict=True)):
-        style = f.marker_of(number, size=4, opacity=0.8)
+        style = f.marker_of(number, size=5, opacity=0.8)
         data.append(f.points(x, mean, style, **legend, **study.choosing(peaks)))
     differences = [f.sticks(x, row, line, **more) for row, line, more in _differences(means)]
-    return _panels(study, factor, data, differences, study.value_title, np.nanmax(top, initial=0))
+    title = f"Mean {study.value_title[0].lower()}{study.value_title[1:]}"
+    return _panels(study, factor, data, differences, title, np.nanmax(top, initial=0))
 
 
 def _legends(study: Study, factor: str) -> list[Spec]:

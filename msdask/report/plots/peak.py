@@ -1,6 +1,6 @@
 """Plots of the chosen peak. Whatever differs from peak to peak is a `PerFeature`."""
 
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 import pandas as pd
@@ -92,11 +92,15 @@ def interaction(study: Study) -> Plot | None:
     views = {}
     for pair in pairs[:_MOST_INTERACTIONS]:
         lines, along = sorted(pair, key=lambda name: len(levels[name]))
+        first, second = (pd.Index(levels[name]).get_indexer(rows[name]) for name in (lines, along))
+        places = product(range(len(levels[lines])), range(len(levels[along])))
+        moments = _moments(
+            values, [np.flatnonzero((first == a) & (second == b)) for a, b in places]
+        )
         data = []
         for number, level in enumerate(levels[lines]):
-            cells = [(rows[lines] == level) & (rows[along] == step) for step in levels[along]]
-            mean, deviation, count = _moments(values, [np.flatnonzero(cell) for cell in cells])
-            x = np.arange(len(cells)) + 0.12 * (number / (len(levels[lines]) - 1) - 0.5)
+            mean, deviation, count = np.split(moments, len(levels[lines]), axis=2)[number]
+            x = np.arange(len(levels[along])) + 0.12 * (number / (len(levels[lines]) - 1) - 0.5)
             errors = _errors(deviation / np.sqrt(count.clip(min=1)), f.colour(number))
             more = {"mode": "lines+markers", "marker": f.marker_of(number), "error_y": errors}
             data.append(f.curve(x, PerFeature(mean), f.line_of(number), name=level, **more))
@@ -117,14 +121,20 @@ def _numbers(column: pd.Series) -> pd.Series:
 
 def _moments(values: np.ndarray, groups: list[np.ndarray]) -> np.ndarray:
     """The mean, standard deviation and number of known values, each (feature, group)."""
-    found = []
-    for rows in groups:
-        own = values[rows].astype(float)
-        count = np.isfinite(own).sum(axis=0)
-        mean = np.nansum(own, axis=0) / np.where(count, count, np.nan)
-        squares = np.nansum((own - mean) ** 2, axis=0)
-        found.append([mean, np.sqrt(squares / np.where(count > 1, count - 1, np.nan)), count])
-    return np.transpose(found, (1, 2, 0))
+    members = np.zeros((len(values), len(groups)))
+    for number, rows in enumerate(groups):
+        members[rows, number] = 1
+    known = np.isfinite(values.T)
+    count = known @ members
+    filled = np.where(known, values.T, 0).astype(float, copy=False)
+    # Sums of squares lose no digits when taken around the overall mean.
+    centre = filled.sum(axis=1, keepdims=True) / known.sum(axis=1, keepdims=True).clip(min=1)
+    centred = (filled - centre) * known
+    shift = centred @ members / np.where(count, count, np.nan)
+    squares = (centred**2 @ members - count * shift**2).clip(min=0)
+    return np.array(
+        [centre + shift, np.sqrt(squares / np.where(count > 1, count - 1, np.nan)), count]
+    )
 
 
 def _errors(sizes: np.ndarray, colour: str) -> Spec:

@@ -6,35 +6,41 @@ import pandas as pd
 from msdask.report import figure as f
 from msdask.report.figure import Plot
 from msdask.report.study import Study
-from msdask.report.thinning import evenly
+from msdask.report.thinning import at_random, evenly
 
 _MOST_POINTS = 1500
 _MOST_NAMED_BATCHES = 12
 _MEASURES = {
     "total_intensity": "Total intensity (a.u.)",
+    "total_signal": "Total signal (a.u.)",
     "mass_shift_ppm": "Mass shift before alignment (ppm)",
+    "error_before_ppm": "Mass error before calibration (ppm)",
+    "largest_shift": "Largest retention shift (unit of the files)",
     "noise": "Noise (a.u.)",
     "peak_count": "Number of peaks",
+    "peaks": "Number of peaks",
+    "spots": "Number of spots",
     "snr": "Highest signal-to-noise ratio",
 }
 
 
 def alignment(study: Study) -> Plot | None:
-    names = {"Before": "mass_error_before_ppm", "After": "mass_error_after_ppm"}
-    errors = study.qc.loc[study.spectra.rows.index].reindex(columns=names.values()).dropna()
+    prefix, title = "mass_error", "Alignment"
+    caption = "Each spectrum's median distance from the landmark peaks that it was fitted to."
+    if study.settings["preset"] == "occurrence":
+        prefix, title = "error", "Calibration"
+        caption = "Each spectrum's root mean square error at the calibrants that it was fitted to."
+    names = {"Before": f"{prefix}_before_ppm", "After": f"{prefix}_after_ppm"}
+    errors = study.used.reindex(columns=list(names.values())).dropna()
     if errors.empty:
         return None
-    if study.settings["align"]["method"] == "none":
+    if title == "Alignment" and study.settings["align"]["method"] == "none":
         names = {"Not aligned": names["Before"]}
     series = {
         f"{name} (median {errors[column].median():.3g} ppm)": errors[column].to_numpy(float)
         for name, column in reversed(names.items())
     }
-    return Plot(
-        "Alignment",
-        "Each spectrum's median distance from the landmark peaks that it was fitted to.",
-        {"": _histograms(series, "Mass error (ppm)", "Spectra")},
-    )
+    return Plot(title, caption, {"": _histograms(series, "Mass error (ppm)", "Spectra")})
 
 
 def replicates(study: Study) -> Plot | None:
@@ -64,7 +70,7 @@ def replicates(study: Study) -> Plot | None:
 
 def batches(study: Study) -> Plot | None:
     measures = [name for name in _MEASURES if name in study.qc and study.qc[name].notna().any()]
-    if not measures:
+    if not measures or (study.kind == "gels" and study.qc["batch"].nunique() < 2):
         return None
     qc = study.qc[study.qc[measures].notna().any(axis=1)]
     times = pd.to_datetime(qc["acquired"], errors="coerce", utc=True, format="ISO8601")
@@ -83,7 +89,7 @@ def batches(study: Study) -> Plot | None:
     if len(spans) > 1:
         named = spans.iloc[evenly(len(spans), _MOST_NAMED_BATCHES)]
         x = f.named_axis(f"Batches, each in {order}", list(named.index), named.mean(axis=1))
-    shown = qc.iloc[evenly(len(qc), _MOST_POINTS)]
+    shown = qc.iloc[at_random(len(qc), _MOST_POINTS)]
     text = shown["source"] + ("\n" + shown["acquired"].str[:19] if is_timed else "")
     shade = spans.index.get_indexer(shown["batch"]) % 2
     is_rejected = (shown["status"] == "rejected").to_numpy()

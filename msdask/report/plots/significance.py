@@ -27,7 +27,7 @@ def volcano(study: Study) -> Plot | None:
         for (term, name), rows in contrasts.groupby(["term", "comparison"], sort=False):
             if term not in study.terms or set(study.terms[term].get("comparison", "")) - {name, ""}:
                 tables[f"{term}: {name}"] = rows.set_index("feature")
-    most = min(4000, _VOLCANO_POINTS // max(len(tables), 1))
+    most = min(4000, study.at_most(_VOLCANO_POINTS, among=len(tables)))
     tables = {name: rows.dropna(subset="p") for name, rows in tables.items()}
     views = {name: _volcano(study, rows, most) for name, rows in tables.items() if len(rows)}
     if not views:
@@ -112,7 +112,7 @@ def dendrogram(study: Study) -> Plot | None:
     total = 360 + 22 * len(terms)
     split = 22 * len(terms) / (total - 80)
     views = {}
-    for column, term in enumerate(terms[: max(_MOST_BRANCHES // len(x), 1)]):
+    for column, term in enumerate(terms[: study.at_most(_MOST_BRANCHES, among=len(x))]):
         data = [band, tips]
         for number, (name, colour) in enumerate(_P_CLASSES.items()):
             nodes = np.flatnonzero(classes[:-1, column] == number)

@@ -57,25 +57,21 @@ def _peak_bands(study: Study, values: np.ndarray) -> tuple[Spec, np.ndarray]:
 
 
 def raw_and_processed(study: Study) -> Plot | None:
-    traces = study.find("report_data", "traces")
-    if traces is None:
+    examples = study.find("report_data", "examples")
+    if examples is None:
         return None
-    draw, title = f.curve, "Processed (a.u.)"
-    if study.settings["preset"] == "occurrence":
-        draw, title = f.sticks, "Peak list (a.u.)"
+    is_listed = study.settings["preset"] == "occurrence"
+    draw, title = (f.sticks, "Peak list (a.u.)") if is_listed else (f.curve, "Processed (a.u.)")
     views = {}
-    for role, entry_id in study.find("report_data", "examples"):
-        own = traces[traces["id"] == entry_id]
-        raw, processed = (own[own["step"] == step] for step in ("raw", "processed"))
-        source = study.qc.loc[entry_id, "source"]
-        line = {"color": f.INK, "width": 1}
-        data = [f.curve(raw["x"], raw["y"], line, name=f"Raw: {source}")]
-        if study.settings["preset"] == "occurrence" and len(raw) <= 2 * len(processed):
-            data = [f.sticks(raw["x"], raw["y"], line, name=f"Centroids: {source}")]
+    for number, (role, entry_id) in enumerate(examples):
+        raw, done = (study.find("report_data", f"{step}_{number}") for step in ("raw", "processed"))
+        is_centroided = study.find("report_data", "centroided")[number]
+        name, line = f"Raw: {study.qc.loc[entry_id, 'source']}", {"color": f.INK, "width": 1}
+        data = [(f.sticks if is_centroided else f.curve)(raw[0], raw[1], line, name=name)]
         x, y, more = f.axis(study.axis_title), f.axis("Raw (a.u.)"), {}
-        if len(processed):
+        if done is not None:
             line = f.line_of(0, width=1)
-            data.append(draw(processed["x"], processed["y"], line, name="Processed", yaxis="y2"))
+            data.append(draw(done[0], done[1], line, name="Processed", yaxis="y2"))
             x, y = x | {"anchor": "y2"}, y | {"domain": [0.53, 1]}
             more = {"yaxis2": f.axis(title, domain=[0, 0.47])}
         views[role] = f.figure(data, x, y, height=400, **more)

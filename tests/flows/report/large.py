@@ -77,11 +77,11 @@ def _statistics(mz, terms, rng):
 def _profiles(axis, ids, levels, rng):
     groups = [("", ""), *((name, level) for name, own in levels.items() for level in own)]
     x = axis[evenly(len(axis), 6000)]
-    traces = [
-        pd.DataFrame({"id": each, "step": step, "x": x + rng.random(), "y": rng.random(len(x))})
-        for each in ids[:5]
+    traces = {
+        f"{step}_{number}": np.array([x + rng.random(), rng.random(len(x))])
+        for number in range(5)
         for step in ("raw", "processed")
-    ]
+    }
     return {
         "axis": axis,
         "groups": pd.DataFrame(groups, columns=["factor", "level"]),
@@ -89,5 +89,6 @@ def _profiles(axis, ids, levels, rng):
         "band_ids": ids[evenly(len(ids), BAND_ROWS)].tolist(),
         "bands": rng.integers(256, size=(BAND_ROWS, BAND_COLUMNS), dtype=np.uint8),
         "examples": [(f"Example {n}", each) for n, each in enumerate(ids[:5])],
-        "traces": pd.concat(traces),
+        "centroided": [False] * 5,
+        **traces,
     }

@@ -87,7 +87,7 @@ def test_gels_and_sets(client, tmp_path):
 
 def test_chromatograms(client, shared, tmp_path):
     run_study(client, tmp_path, [shared / "data/gas_chromatograms"], kind="chromatograms")
-    assert plots_in(tmp_path) >= {"dewarping", "retention_spread", "gel_view", "peak_shape"}
+    assert plots_in(tmp_path) >= {"dewarping", "retention_spread", "batches", "peak_shape"}
 
 
 def test_one_spectrum(client, plate, tmp_path):
