@@ -11,7 +11,13 @@ set -euo pipefail
 interface=${MSDASK_INTERFACE:-ib0}
 
 private=$(mktemp --directory "$PWD/.msdask-XXXXXX")
-trap 'kill $(jobs -p) 2>/dev/null || true; wait; rm -r "$private"' EXIT
+stop() {
+    for process in ${workers:-} ${scheduler:-}; do
+        kill "$process" && wait "$process" || true
+    done
+    rm -r "$private"
+}
+trap stop EXIT
 openssl req -x509 -newkey rsa:2048 -nodes -days 30 -subj /CN=msdask \
     -keyout "$private/key.pem" -out "$private/cert.pem" 2>/dev/null
 export DASK_DISTRIBUTED__COMM__REQUIRE_ENCRYPTION=True
@@ -31,5 +37,6 @@ until address=$(grep -so 'tls://[^"]*' "$private/scheduler.json"); do
     sleep 1
 done
 srun dask worker --nthreads 1 --memory-limit 4GB "${common[@]}" &
+workers=$!
 
 msdask "$@" --scheduler "$address"

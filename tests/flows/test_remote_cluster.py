@@ -14,10 +14,12 @@ from distributed import Client
 from threadpoolctl import threadpool_info
 
 from msdask.errors import InputError
+from msdask.settings import Settings
 from msdask.settings.loading import load_settings
 from msdask.settings.operations import ClusterSettings
 from msdask_flows.cluster import checks, dask_client, remote
 from msdask_flows.cluster.checks import check_workers
+from msdask_flows.ingest.reading import read_measurements
 from msdask_flows.stages import runtime
 from msdask_storage.store import Store
 from tests.flows.main_job import run_main_job
@@ -163,3 +165,13 @@ def test_a_late_worker_of_another_version_computes_nothing(cluster, monkeypatch)
     monkeypatch.setattr(runtime, "__version__", "99")
     with pytest.raises(InputError, match="and this is 99"):
         list(runtime.map_blocks(cluster[1], os.getpid, [()], label=""))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a path that differs between processes")
+def test_a_late_worker_does_not_blame_a_file_that_it_cannot_see(cluster, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "a.txt").write_text("1 6\n2 7\n")
+    store, files = Store.open("store.zarr", create=True), [Path("/proc/self/cwd/a.txt")]
+    with pytest.raises(InputError, match="worker on .* cannot see /proc/self/cwd/a.txt"):
+        read_measurements(store, Settings(), cluster[1], files, store.ledger.state())
+    assert store.results.stored_keys() == []

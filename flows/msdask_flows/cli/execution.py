@@ -1,44 +1,50 @@
 """From a command's flags to a finished job."""
 
+import os
 from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from msdask.errors import InputError
-from msdask.settings import Settings
-from msdask.settings.loading import load_settings
-from msdask_flows.cli.display import show_outcome, terminal_progress
 from msdask_flows.cli.options import overrides
 from msdask_flows.cluster import dask_client, is_local
 from msdask_flows.cluster.forking import start_fork_server
 from msdask_flows.cluster.warm_up import lasting_objects
-from msdask_flows.orchestration.server import prefect_server
-from msdask_flows.workflows import Stage, analysis_stages
-from msdask_storage.store import Store
+from msdask_flows.cluster.worker import ONE_THREAD
 
 if TYPE_CHECKING:
+    from msdask.settings import Settings
     from msdask_flows.study import Job, Outcome
 
 
-def settings_for(flags: Mapping[str, Any]) -> Settings:
+def settings_for(flags: Mapping[str, Any]) -> "Settings":
+    from msdask.settings.loading import load_settings
+    from msdask_storage.store import Store
+
     store = Store(flags["store"])
     kind = store.ledger.state().kind if store.exists() else None
     return load_settings(flags.get("config"), overrides(dict(flags)), kind=kind)
 
 
 def execute(flags: Mapping[str, Any]) -> "Outcome":
+    os.environ.update(ONE_THREAD)  # Here too, so that rounding never depends on the cores.
+    if not (flags.get("config") or flags.get("scheduler")):  # No need to wait for the settings.
+        _get_workers_ready(flags, flags.get("formula"), flags.get("classify"))
     settings = settings_for(flags)
+    from msdask_flows.cli.display import show_outcome, terminal_progress
+    from msdask_flows.orchestration.server import prefect_server
+    from msdask_flows.workflows import analysis_stages
+
     stages = analysis_stages(settings)  # Refuses a preset that does not fit.
-    stages = stages if flags.get("out") else []
     if is_local(settings.cluster):
-        start_fork_server(_worker_modules(settings, stages, ingesting="inputs" in flags))
+        _get_workers_ready(flags, settings.tests.formula, settings.classify.column)
     with ExitStack() as stack:
         # The server starts first and is waited for last, since it is the slowest.
         server = None if flags["no_prefect"] else stack.enter_context(prefect_server())
         with lasting_objects():  # The workers' imports run meanwhile.
             job = _job(flags, settings)
-            for stage in stages:
+            for stage in stages if job.out else ():
                 stage.load()
             from msdask_flows.cluster.checks import check_workers
 
@@ -62,17 +68,24 @@ def execute(flags: Mapping[str, Any]) -> "Outcome":
     return outcome
 
 
-def _worker_modules(settings: Settings, stages: list[Stage], *, ingesting: bool) -> list[str]:
-    modules = ["msdask_flows.ingest.reading"] if ingesting else []
-    if stages and settings.kind in ("spectra", "chromatograms"):
-        modules.append("numba")  # These stages import it late, to spare the client.
-    return modules + [f"msdask_flows.stages.{stage.home.partition(':')[0]}" for stage in stages]
+def _get_workers_ready(flags: Mapping[str, Any], formula: str | None, classify: str | None) -> None:
+    """Have the slow imports that this job's workers will need done in the background."""
+    analysing = flags.get("out")
+    needed = {
+        "msdask_flows.ingest.reading": "inputs" in flags,
+        "pandas": analysing,
+        "numba": analysing,
+        "msdask_flows.stages.tests": analysing and formula,
+        "msdask_flows.stages.classify": analysing and classify,
+    }
+    start_fork_server(module for module, is_needed in needed.items() if is_needed)
 
 
-def _job(flags: Mapping[str, Any], settings: Settings) -> "Job":
+def _job(flags: Mapping[str, Any], settings: "Settings") -> "Job":
     from msdask_flows.ingest.batch import gather_batch
     from msdask_flows.outputs import prepare_folder
     from msdask_flows.study import Job
+    from msdask_storage.store import Store
 
     batch, out = None, flags.get("out")
     if "inputs" in flags:

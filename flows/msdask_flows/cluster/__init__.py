@@ -7,19 +7,19 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from msdask.settings.operations import ClusterSettings
-
 if TYPE_CHECKING:
     from distributed import Client
+
+    from msdask.settings.operations import ClusterSettings
 
 LOOPBACK = "127.0.0.1"
 
 
-def is_local(settings: ClusterSettings) -> bool:
+def is_local(settings: "ClusterSettings") -> bool:
     return not (settings.scheduler or settings.queue_system)
 
 
-def dashboard_options(settings: ClusterSettings) -> dict[str, object]:
+def dashboard_options(settings: "ClusterSettings") -> dict[str, object]:
     """Even without a dashboard a scheduler serves HTTP, by default to the whole network."""
     return {
         "dashboard_address": f"{LOOPBACK}:{settings.dashboard_port or 0}",
@@ -28,7 +28,7 @@ def dashboard_options(settings: ClusterSettings) -> dict[str, object]:
 
 
 @contextmanager
-def dask_client(settings: ClusterSettings) -> Iterator["Client"]:
+def dask_client(settings: "ClusterSettings") -> Iterator["Client"]:
     """A client with at least one worker. What was started for it ends with it."""
     if settings.scheduler:
         from msdask_flows.cluster.remote import remote_client as connect

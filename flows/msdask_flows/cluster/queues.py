@@ -47,7 +47,7 @@ def _cluster_class(system: str) -> Any:
         raise InputError(
             f"Workers on {system.upper()} need dask-jobqueue: install msdask with its `hpc` extra."
         ) from None
-    kind = {"slurm": dask_jobqueue.SLURMCluster, "pbs": dask_jobqueue.PBSCluster}[system]
+    kind: Any = {"slurm": dask_jobqueue.SLURMCluster, "pbs": dask_jobqueue.PBSCluster}[system]
     if not shutil.which(kind.job_cls.submit_command):
         raise InputError(
             f"There is no `{kind.job_cls.submit_command}` command here. Run msdask on a machine "

@@ -39,10 +39,10 @@ def tls_security(settings: ClusterSettings) -> Security | None:
             for part, path in (("cert", settings.tls_cert), ("key", settings.tls_key))
         }
         security = Security(require_encryption=True, tls_ca_file=settings.tls_ca, **files)
-    if not (security.tls_ca_file and security.tls_client_cert):
+    ours = security.get_tls_config_for_role("client")
+    if not (ours["ca_file"] and ours["cert"]):
         return None
-    paths = [security.tls_ca_file, security.tls_client_cert, security.tls_client_key]
-    for path in filter(None, paths):
+    for path in filter(None, [ours["ca_file"], ours["cert"], ours["key"]]):
         if "\n" not in path and not Path(path).is_file():  # Dask also takes the text itself.
             raise InputError(f"The TLS file {path} does not exist.")
     try:
