@@ -3,6 +3,7 @@
 import os
 import stat
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 
@@ -13,8 +14,9 @@ def ensure_kernel_cache() -> None:
     """
     if "NUMBA_CACHE_DIR" in os.environ or os.name != "posix" or _can_write(Path(__file__).parent):
         return
-    if _can_write(Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))):
-        return
+    with suppress(OSError, RuntimeError):  # a home that cannot be entered, or none
+        if _can_write(Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")):
+            return
     folder = os.environ["NUMBA_CACHE_DIR"] = str(_private_folder())
     if numba := sys.modules.get("numba"):
         numba.config.CACHE_DIR = folder
@@ -22,8 +24,8 @@ def ensure_kernel_cache() -> None:
 
 def _can_write(folder: Path) -> bool:
     """Whether the folder is writable, or could be made."""
-    existing = next((each for each in (folder, *folder.parents) if os.path.exists(each)), folder)
-    return os.path.isdir(existing) and os.access(existing, os.W_OK)
+    existing = next((each for each in (folder, *folder.parents) if each.exists()), folder)
+    return existing.is_dir() and os.access(existing, os.W_OK)
 
 
 def _private_folder() -> Path:

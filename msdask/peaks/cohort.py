@@ -1,6 +1,7 @@
 """The cohort's peaks: those of its mean spectrum, and those that only a few spectra have."""
 
 from itertools import pairwise
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +39,7 @@ class Survey(NamedTuple):
     """The sum of the squared noise floors."""
 
     def plus(self, other: "Survey") -> "Survey":
-        return Survey(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))
+        return Survey._make(map(add, self, other))
 
 
 def survey(rows: np.ndarray, floors: np.ndarray, *, widths: Windows, snr: float) -> Survey:
@@ -58,7 +59,7 @@ def survey(rows: np.ndarray, floors: np.ndarray, *, widths: Windows, snr: float)
 
 
 def needed_snr(widths: Windows, options: PeakSettings) -> float:
-    """By default what noise alone hardly reaches in as many places as the axis has room for peaks."""
+    """By default what noise alone hardly reaches anywhere on an axis of so many peak widths."""
     places = max(np.sum(np.diff(widths.edges) / widths.sizes), 1)
     return options.snr or max(round(float(np.sqrt(2 * np.log(_TRIES * places))), 1), _LEAST_SNR)
 
@@ -120,7 +121,7 @@ def _window_sums(values: np.ndarray, reach: np.ndarray) -> np.ndarray:
 
 
 def _needed_sightings(support: np.ndarray, elsewhere: np.ndarray, width: np.ndarray) -> np.ndarray:
-    """At each point, more than chance gives: on the whole axis, and in a stretch that is noisier."""
+    """At each point, more than chance gives: on the whole axis, and in its own stretch."""
     places = np.cumsum(1 / width)
     needed = np.full(len(support), _beyond_chance(support[elsewhere], places[-1]))
     stretches = int(places[-1] // _STRETCH) + 1

@@ -17,7 +17,8 @@ def variance_trend(values: np.ndarray) -> float:
     moments = np.array([values.mean(axis=0, dtype=float), values.var(axis=0, dtype=float)])
     if not np.ptp(moments, axis=1).all():
         return np.nan
-    return float(np.corrcoef(moments.argsort(axis=1).argsort(axis=1))[0, 1])
+    ranks = moments.argsort(axis=1).argsort(axis=1)
+    return float(np.asarray(np.corrcoef(ranks))[0, 1])
 
 
 def choose_pseudo_count(values: np.ndarray) -> float:

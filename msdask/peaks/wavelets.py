@@ -32,7 +32,8 @@ def pick_ridges(intensity: np.ndarray, *, width: Size, snr: float, floor: float 
         born = np.flatnonzero(owner < 0)
         owner[born] = len(tips) + np.arange(len(born))
         tips = np.append(tips, maxima[born])
-        lengths, best, centres = (np.pad(each, (0, len(born))) for each in (lengths, best, centres))
+        lengths = np.pad(lengths, (0, len(born)))
+        best, centres = np.pad(best, (0, len(born))), np.pad(centres, (0, len(born)))
         alive = np.isin(np.arange(len(tips)), owner)
         tips[owner] = maxima
         lengths[owner] += 1

@@ -73,4 +73,4 @@ class Pipeline:
             # A shorter spectrum gets the share of the area that the cohort has in its range.
             area = self._area_up_to
             factor *= area[-1] / max(area[part.stop] - area[part.start], area[-1] / 2)
-        return factor
+        return float(factor)

@@ -8,6 +8,7 @@ from msdask.readers.grid import complete_profile
 from msdask.spectrum import Spectrum
 
 FEWEST_POINTS = 32
+_JUMP = 4  # times a neighbouring step
 _LONGEST_END = 5  # times the longest gap: up to this, a missing end is taken for dropped zeros
 
 
@@ -21,7 +22,7 @@ class Trace(NamedTuple):
     mz: np.ndarray
     intensity: np.ndarray
     bridged: np.ndarray
-    """A row with the m/z on both sides of each stretch of missing values."""
+    """A row with the m/z on both sides of each stretch of missing values or points."""
 
 
 def screen(spectrum: Spectrum, *, reach: tuple[float, float] | None = None) -> Trace:
@@ -48,7 +49,7 @@ def screen(spectrum: Spectrum, *, reach: tuple[float, float] | None = None) -> T
         mz, intensity = mz[recorded], intensity[recorded]
     elif reach is not None:
         mz, intensity = _restore_ends(mz, intensity, np.diff(spectrum.mz).max(), reach)
-    return Trace(mz, intensity, _holes(spectrum))
+    return Trace(mz, intensity, np.concatenate([_holes(spectrum), _gaps(mz, intensity)]))
 
 
 def _holes(spectrum: Spectrum) -> np.ndarray:
@@ -57,6 +58,16 @@ def _holes(spectrum: Spectrum) -> np.ndarray:
     known = np.flatnonzero(np.isfinite(spectrum.intensity))
     before = np.flatnonzero(np.diff(known) > 1)
     return spectrum.mz[np.column_stack([known[before], known[before + 1]])]
+
+
+def _gaps(mz: np.ndarray, intensity: np.ndarray) -> np.ndarray:
+    """Jumps of the axis that were not taken for dropped zeros, and have no zeros on both sides."""
+    steps = mz[1:] - mz[:-1]
+    if steps.max() < 1.5 * max(steps[0], steps[-1]):
+        return np.empty((0, 2))
+    before = 1 + np.flatnonzero(steps[1:-1] > _JUMP * np.minimum(steps[:-2], steps[2:]))
+    before = before[(intensity[before] != 0) | (intensity[before + 1] != 0)]
+    return mz[np.column_stack([before, before + 1])]
 
 
 def _without_padding(intensity: np.ndarray) -> slice:

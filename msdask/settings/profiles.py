@@ -52,7 +52,7 @@ class QualitySettings(Section):
     min_snr: float | None = Field(None, ge=0)
     """Reject as noise if no peak has this signal to noise. Default: 10, or 7 in a weak cohort."""
     min_peaks: int | None = Field(None, ge=0)
-    """Reject as noise with fewer separate peaks. Default: 3, or fewer if the cohort has hardly any."""
+    """Reject as noise with fewer separate peaks. Default: 3, or fewer in a cohort with few."""
     min_replicate_correlation: float = Field(0.7, ge=-1, le=1)
     """Flag a replicate that correlates less with most of its siblings."""
 

@@ -128,7 +128,8 @@ def simulate_cohort(
         for number, sample in enumerate(rng.choice(samples, failures, replace=False))
     }
 
-    rows, failed, start = [], {}, datetime(2025, 1, 6, 8)
+    rows: list[tuple[str, str, int, str, str]] = []
+    failed, start = {}, datetime(2025, 1, 6, 8)
     for sample in range(samples):
         name, is_case = f"S{sample + 1:0{max(len(str(samples)), 3)}d}", sample % 2
         abundance = heights * effect**is_case * rng.lognormal(0, 0.2, len(masses))

@@ -6,6 +6,7 @@ from scipy.ndimage import median_filter
 from msdask.errors import InputError
 from msdask.profiles.quality import review_replicates
 from msdask.simulate.cohort import Instrument
+from msdask.spectrum import Spectrum
 from tests.science.profiles.cohorts import MZ, Species, exact, learn, spectrum
 
 
@@ -76,6 +77,7 @@ def test_no_recipe_is_learnt_from_unusable_input(species, make, settings, messag
         (lambda y: spectrum(changed(y, slice(9000, None), 0)), "truncated"),
         (lambda y: spectrum(changed(y, slice(9000, None), np.nan)), "truncated"),
         (lambda y: spectrum(changed(y, slice(5000, 5100), np.nan)), "incomplete"),
+        (lambda y: Spectrum(*np.delete([MZ, y], slice(5000, 5100), axis=1)), "incomplete"),
         (lambda y: spectrum(y, centroided=True), "centroided"),
         (lambda y: spectrum(y, MZ * 1.03), "unalignable: its masses are off by +3"),
         (lambda y: spectrum(y, MZ - 60), "unalignable"),
