@@ -157,7 +157,7 @@ def _best_path(
 
     peaks = np.full(rows, MISSING)
     pair = leaders[rows, columns]
-    score = flat_scores[pair]
+    score = float(flat_scores[pair])
     while pair >= 0:
         row, column = divmod(pair, columns)
         peaks[row] = column

@@ -124,26 +124,31 @@ def _clipped(trace: np.ndarray, grid: Grid) -> np.ndarray:
     return snip(trace, half_window=grid.widths.times(_FOOT), step=int(grid.widths.sizes.min() / 4))
 
 
-def _noise(signal: np.ndarray, roughness: np.ndarray, grid: Grid) -> Noise:
-    """The local background, capped by what smoothing removed.
+def _noise(signal: np.ndarray, trace: np.ndarray, grid: Grid) -> Noise:
+    """The signal's local background, capped by what smoothing removes from the raw trace.
 
     Where peaks leave no baseline between them, the background would be the peaks themselves.
     """
     noise = local_noise(signal, width=grid.widths)
-    # One standard deviation. The median would be zero on a coarsely digitised baseline.
-    removed = np.quantile(np.abs(roughness), 0.68)
+    # The shortest windows would remove nothing.
+    halves = Windows(grid.widths.edges, np.maximum(grid.widths.sizes / 2, 3))
+    roughness = trace - smooth(trace, half_window=halves)
+    removed = np.quantile(np.abs(roughness), 0.68)  # one standard deviation
     cap = max(_MOST_NOISE * removed, _LEAST_CAP * np.quantile(signal, 0.99))
     scale = np.minimum(cap / noise.spread, 1)
-    return Noise(noise.centres, scale * noise.level, scale * noise.spread)
+    # A flicker of the digitiser's last bit is no peak, however flat the baseline around it.
+    steps = np.abs(np.diff(trace))
+    rounding = np.quantile(steps[steps > 0], 0.05) / np.sqrt(12) if steps.any() else 0.0
+    return Noise(noise.centres, scale * noise.level, np.maximum(scale * noise.spread, rounding))
 
 
 def find_peaks(
     trace: np.ndarray, grid: Grid, *, snr: float, most: int | None = _MOST_PEAKS
 ) -> Peaks:
     """The highest peaks of a trace, whatever its baseline and scale."""
-    smoothed = smooth(trace, half_window=grid.widths.times(0.5))
-    signal = smoothed - _clipped(smoothed, grid)
-    noise = _noise(signal, trace - smoothed, grid)
+    signal = smooth(trace, half_window=grid.widths.times(0.5))
+    signal = signal - _clipped(signal, grid)
+    noise = _noise(signal, trace, grid)
     found = pick_peaks(signal, width=grid.widths, snr=snr, noise=noise)
     levels = np.log(signal[found.apex].astype(float))
     highest = np.argsort(-levels, kind="stable")

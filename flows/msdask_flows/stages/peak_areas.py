@@ -101,7 +101,8 @@ def _sum_block(store: Store, recipe_key: str, part: CubeSlice) -> dict[str, Any]
     recipe = Recipe.from_arrays(store.results.load(recipe_key))
     axis = recipe.grid.axis
     total, matched_total = np.zeros((2, axis.size))
-    directions, examples = np.zeros((2, axis.size)), []
+    directions = np.zeros((2, axis.size))
+    examples: list[np.ndarray] = []
     for trace, record, _, warp in _runs(store, recipe, part):
         total += trace
         matched_total += trace * (not record["reason"])

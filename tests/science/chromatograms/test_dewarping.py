@@ -5,6 +5,7 @@ from msdask.chromatograms.areas import peak_areas, peak_windows, retention_times
 from msdask.chromatograms.dewarping import dewarp, learn_recipe
 from msdask.chromatograms.reference import landmark_warp
 from msdask.chromatograms.traces import cleaned, common_axis
+from msdask.errors import InputError
 from msdask.settings.chromatograms import DewarpSettings
 from msdask.simulate.chromatograms import simulate_chromatograms
 from msdask.spectrum import Spectrum
@@ -133,6 +134,12 @@ def test_rejects_failed_runs(study, recipe):
         assert done.reason.startswith(reason)
     again = learn_recipe([*failed.values(), *study.runs], DewarpSettings())
     np.testing.assert_allclose(again.targets, recipe.targets, rtol=0, atol=0.5)
+
+
+def test_noise_alone_has_no_peaks():
+    blank = Spectrum(np.arange(6000.0), np.random.default_rng(0).normal(8, 0.5, 6000))
+    with pytest.raises(InputError, match="No chromatogram has a peak"):
+        learn_recipe([blank], DewarpSettings())
 
 
 def test_trims_to_the_common_start_and_length():
