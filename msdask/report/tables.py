@@ -119,7 +119,7 @@ def _sets(study: Study) -> Iterator[Table]:
 
 def _classification(study: Study) -> Iterator[Table]:
     if (fingerprint := study.find("classify", "fingerprint")) is not None:
-        note = "A positive weight means higher in that class."
+        note = "With a positive weight, a high value speaks for that class."
         if study.is_named:
             fingerprint = fingerprint[["class", "label", "weight"]]
         yield _listing("Fingerprint", "fingerprint.csv", fingerprint, note, wide=False)

@@ -27,6 +27,7 @@ def pca(study: Study) -> Plot | None:
     if len(values) < 3 or (spread > 0).sum() < 2:
         return None
     scores, shares = principal_components(values)
+    x, y = scores.T
     titles = [f"PC{n + 1} ({share:.1%} of variance)" for n, share in enumerate(shares)]
     views = {}
     for column in dict.fromkeys([*study.factors, "batch"]):
@@ -39,7 +40,7 @@ def pca(study: Study) -> Plot | None:
         text = rows["sample"] + "\n" + rows["source"]
         style = {"size": 7 if len(rows) < 300 else 5, "opacity": 0.8}
         data = [
-            f.points(*scores[own].T, f.marker_of(number, **style), name=name, text=list(text[own]))
+            f.points(x[own], y[own], f.marker_of(number, **style), name=name, text=list(text[own]))
             for number, (name, own) in enumerate(groups.items())
             if own.any()
         ]

@@ -41,7 +41,10 @@ def spatial_map(study: Study) -> Plot | None:
         limit = np.quantile(np.abs(np.nan_to_num(ratios[0, gel])), 0.95)
         style = _diverging(ratios[method, gel], limit, "M") | {"showscale": method == 0}
         return f.points(
-            *places[gel].T, style, hovertemplate="M = %{marker.color:.2f}<extra></extra>"
+            places[gel, :, 0],
+            places[gel, :, 1],
+            style,
+            hovertemplate="M = %{marker.color:.2f}<extra></extra>",
         )
 
     views = _before_and_after(study, panel, f.axis("x on the gel"), f.axis("y on the gel"))

@@ -27,14 +27,14 @@ _MEASURES = {
 def alignment(study: Study) -> Plot | None:
     prefix, title = "mass_error", "Alignment"
     caption = "Each spectrum's median distance from the landmark peaks that it was fitted to."
-    if study.settings["preset"] == "occurrence":
+    if is_calibrated := study.settings["preset"] == "occurrence":
         prefix, title = "error", "Calibration"
         caption = "Each spectrum's root mean square error at the calibrants that it was fitted to."
     names = {"Before": f"{prefix}_before_ppm", "After": f"{prefix}_after_ppm"}
     errors = study.used.reindex(columns=list(names.values())).dropna()
     if errors.empty:
         return None
-    if title == "Alignment" and study.settings["align"]["method"] == "none":
+    if not is_calibrated and study.settings["align"]["method"] == "none":
         names = {"Not aligned": names["Before"]}
     series = {
         f"{name} (median {errors[column].median():.3g} ppm)": errors[column].to_numpy(float)
