@@ -64,6 +64,20 @@ def test_exports_hold_no_formulas_and_read_back_as_they_were(tmp_path):
     assert (back.names[0], back.text(0)) == ("=name", texts)
 
 
+@pytest.mark.parametrize("dtype", ["f4", "f8", "i2"])
+def test_a_wide_matrix_is_exported_exactly(dtype):
+    values = np.random.default_rng(0).normal(0, 1000, (3, 100)).astype(dtype)
+    values[0, 0] = 0 if dtype == "i2" else np.nan
+    table = pd.DataFrame(values)
+    table.insert(0, "sample", ["=a", "b,\r\nc", ""])
+    header, *rows = csv.reader(io.StringIO(csv_text(table), newline=""))
+    assert header == ["sample", *map(str, range(100))]
+    assert [row[0] for row in rows] == ["'=a", "b,\n\nc", ""]
+    back = [[float(cell or "nan") for cell in row[1:]] for row in rows]
+    assert_array_equal(np.array(back).astype(dtype), values)
+    assert csv_text(table.iloc[:0]).count("\n") == 1
+
+
 @pytest.mark.parametrize("text", [" =1+1", "\t=1+1", "a\r=1+1", "a\n=1+1", "a;=1+1"])
 @pytest.mark.parametrize("delimiter", ",;")
 def test_no_locale_splits_a_formula_out_of_a_cell(text, delimiter):
