@@ -98,7 +98,8 @@ def test_batch_is_a_term_or_a_stratum(study, client, tmp_path):
     run_study(client, tmp_path, [tmp_path / "later.csv"], tmp_path / "later_samples.csv")
 
     def unchanged_peaks(formula, **tests):
-        result = study(formula, permutations=200, tests=tests)[0].results["tests"]
+        analysis, _ = study(formula, permutations=200, tests=tests, dendrogram={"enabled": False})
+        result = analysis.results["tests"]
         return result["tests"].query("term == 'Diät' and feature > 0"), result["cautions"]
 
     naive, cautions = unchanged_peaks("Diät")

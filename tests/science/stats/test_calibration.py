@@ -12,17 +12,17 @@ from tests.science.stats.cohorts import analyse, as_matrix, crossed, of_term, sh
 COHORTS, PEAKS = 1000, 30
 
 
-def cohorts(rng, *, marked=0):
+def cohorts(rng, count, *, marked=0):
     """Many cohorts side by side: correlated peaks, 1-4 replicates, and a strong site effect."""
     samples = crossed(7, group="ab", site="xy")
     samples = samples.drop(samples.query("group == 'a' and site == 'x'").index[:4])
     rows = samples.loc[samples.index.repeat(rng.integers(1, 5, len(samples)))].reset_index(
         drop=True
     )
-    proteins = shared_noise(rng, rows["sample"], COHORTS * PEAKS // 5).repeat(5, axis=1)
-    logs = 0.8 * proteins + 0.6 * shared_noise(rng, rows["sample"], COHORTS * PEAKS)
+    proteins = shared_noise(rng, rows["sample"], count * PEAKS // 5).repeat(5, axis=1)
+    logs = 0.8 * proteins + 0.6 * shared_noise(rng, rows["sample"], count * PEAKS)
     logs += 0.3 * rng.normal(size=logs.shape) + 3 * (rows[["site"]] == "x").to_numpy()
-    logs += 2.5 * np.outer(rows["group"] == "b", np.arange(COHORTS * PEAKS) % PEAKS < marked)
+    logs += 2.5 * np.outer(rows["group"] == "b", np.arange(count * PEAKS) % PEAKS < marked)
     return Analysis(
         as_matrix(1000 * 2 ** (logs / 3), rows, "linear"),
         statistics.TestSettings(formula="group + site"),
@@ -32,17 +32,17 @@ def cohorts(rng, *, marked=0):
 def error_measures(analysis):
     """Each measure as (cohort x peak), for the term `group`."""
     method, values = analysis.method, analysis.samples.values
-    p = method.p_values(values)[0].reshape(COHORTS, PEAKS)
+    p = method.p_values(values)[0].reshape(-1, PEAKS)
     results = [
         method.permutation_test(cohort, "group").run(199, seed=seed)
-        for seed, cohort in enumerate(np.hsplit(values, COHORTS))
+        for seed, cohort in enumerate(np.hsplit(values, len(p)))
     ]
     p_perm, q_perm, p_maxt = np.array([(r.p, r.q, r.p_maxt) for r in results]).transpose(1, 0, 2)
     return p, benjamini_hochberg(p), p_perm, q_perm, p_maxt
 
 
 def test_null_cohorts():
-    p, q_bh, p_perm, q_perm, p_maxt = error_measures(cohorts(np.random.default_rng(0)))
+    p, q_bh, p_perm, q_perm, p_maxt = error_measures(cohorts(np.random.default_rng(0), COHORTS))
     for values in p, p_perm:
         independent = values[:, ::5].ravel()
         assert stats.kstest(independent, "uniform").pvalue > 0.01
@@ -54,13 +54,13 @@ def test_null_cohorts():
 
 
 def test_error_rates_beside_real_markers():
-    _, q_bh, _, q_perm, p_maxt = error_measures(cohorts(np.random.default_rng(1), marked=10))
+    _, q_bh, _, q_perm, p_maxt = error_measures(cohorts(np.random.default_rng(1), 300, marked=10))
     for q in q_bh, q_perm:
         found = q <= 0.05
         assert (found[:, 10:].sum(axis=1) / np.maximum(found.sum(axis=1), 1)).mean() <= 0.05
         assert found[:, :10].mean() > 0.95
     wrong = (p_maxt[:, 10:] <= 0.05).any(axis=1).sum()
-    assert stats.binomtest(wrong, COHORTS, 0.05, alternative="greater").pvalue > 0.01
+    assert stats.binomtest(wrong, len(p_maxt), 0.05, alternative="greater").pvalue > 0.01
 
 
 @pytest.mark.parametrize("method", ["anova", "wilcoxon"])

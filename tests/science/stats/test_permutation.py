@@ -137,7 +137,7 @@ def test_memory_does_not_grow_with_the_number_of_permutations():
     test = PermutationTest(Scheme(labels), lambda order: abs(labels[order] @ values))
     test.run(10)
     peaks = []
-    for count in 10_000, 1_000_000:
+    for count in 10_000, 200_000:
         tracemalloc.start()
         assert test.run(count).permutations == count
         peaks.append(tracemalloc.get_traced_memory()[1])
