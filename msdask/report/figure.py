@@ -100,8 +100,12 @@ def axis(title: str, **more: Any) -> Spec:
 def named_axis(title: str, names: Sequence[str], at: Any = None, **more: Any) -> Spec:
     """Names at numeric places (default 0, 1, ...), so that Plotly never reads one as a number."""
     places = list(range(len(names))) if at is None else [float(each) for each in at]
-    short = [name if len(name) <= 28 else f"{name[:27]}…" for name in names]
-    return axis(title, **{"tickvals": places, "ticktext": short, "showgrid": False, **more})
+    ticks = {"tickvals": places, "ticktext": [shortened(name, 28) for name in names]}
+    return axis(title, showgrid=False, ticklabeloverflow="allow", **ticks, **more)
+
+
+def shortened(name: str, most: int) -> str:
+    return name if len(name) <= most else f"{name[: most - 1]}…"
 
 
 def colour(number: int) -> str:

@@ -25,13 +25,14 @@ def grouping_factors(labels: pd.DataFrame, studied: list[str]) -> list[str]:
     """
     samples = labels["sample"].nunique()
     factors = []
-    for name in dict.fromkeys([*(each for each in studied if each in labels), *labels]):
+    others = labels.columns.drop(list(_NOT_GROUPS), errors="ignore")
+    for name in dict.fromkeys([*(each for each in studied if each in labels), *others]):
         pairs = labels.loc[labels[name] != "", list({"sample": 0, name: 0})].drop_duplicates()
         levels = pairs[name].drop_duplicates()
         if not 2 <= len(levels) <= MOST_LEVELS or not pairs["sample"].is_unique:
             continue
         is_text = pd.to_numeric(levels, errors="coerce").isna().any()
-        if name in studied or (is_text and name not in _NOT_GROUPS and len(levels) < samples):
+        if name in studied or (is_text and len(levels) < samples):
             factors.append(name)
     return factors[:_MOST_FACTORS]
 

@@ -101,8 +101,9 @@ def _panels(
     x, y = f.axis(study.axis_title), f.axis(title)
     if not factor:
         return f.figure(means, x, y, height=380)
-    levels = study.levels(factor)
-    label = f"{levels[1]} − {levels[0]}" if len(levels) == 2 else "Group − average"
+    levels = [f.shortened(level, 18) for level in study.levels(factor)]
+    first, second = levels if len(levels) == 2 else ("average", "Group")
+    label = second + ("\n" if len(first + second) > 18 else " ") + f"− {first}"
     return f.figure(
         [*means, *_findings(study, factor, top), *differences],
         x | {"anchor": "y2"},
