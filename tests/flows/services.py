@@ -16,7 +16,7 @@ from msdask_storage.store import Store
 USER, PASSWORD = "lab", "only-for-this-test"
 
 
-def eventually(condition, seconds=600):
+def eventually(condition, seconds=240):
     deadline = time.monotonic() + seconds
     while not (value := condition()):
         assert time.monotonic() < deadline, "timed out"
@@ -77,7 +77,7 @@ class Service:
         return eventually(check)
 
     def post(self, path, **body):
-        # 503 means that SQLite was busy. Prefect's own client tries again too.
+        # Busy for seconds on end, as on a loaded test machine.
         while (response := self.api.post(path, json=body)).status_code == 503:
             time.sleep(0.5)
         return response.raise_for_status().json()

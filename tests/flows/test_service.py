@@ -188,7 +188,7 @@ def test_species_arrives_in_three_batches(service, shared, client, tmp_path):
     for batch in staged:
         direct = run_study(client, tmp_path / "direct", [batch], batch / "samples.csv")
     cube, expected = (
-        xr.open_zarr(store, group="cubes/default")
+        xr.open_zarr(store, group="cubes/default", consolidated=False)
         for store in (second.store, direct.store.location)
     )
     xr.testing.assert_equal(cube["intensity"], expected["intensity"])

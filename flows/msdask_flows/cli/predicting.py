@@ -30,7 +30,8 @@ def run_prediction(flags: Mapping[str, Any]) -> None:
     if "input" in given.model_fields_set:  # New files may be written differently.
         settings = classifier.settings.model_copy(update={"input": given.input})
         classifier = replace(classifier, settings=settings)
-    batch = gather_batch(flags["inputs"], flags["samples"], classifier.settings)
+    earlier = [flags["out"] / name for name in FILES]
+    batch = gather_batch(flags["inputs"], flags["samples"], classifier.settings, ignore=earlier)
     prepare_folder(flags["out"])
     classify = partial(predict_batch, store, classifier, batch=batch)
     with ExitStack() as stack:

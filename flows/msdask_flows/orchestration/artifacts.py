@@ -1,5 +1,6 @@
 """What a run leaves in Prefect: artifacts to look at, and events for automations."""
 
+import json
 import logging
 from collections.abc import Mapping
 from typing import Any
@@ -10,7 +11,7 @@ from prefect.artifacts import create_markdown_artifact
 from prefect.events import emit_event
 
 from msdask_flows.analysis import Analysis
-from msdask_flows.orchestration.markdown import as_text, markdown_table
+from msdask_flows.orchestration.markdown import as_text, markdown_table, printable
 from msdask_flows.prediction.batch import Predictions
 from msdask_flows.stages.drift import quality_table
 from msdask_storage.documents import digest
@@ -38,6 +39,7 @@ def emit(event: str, batch: str, message: str, **details: Any) -> None:
         "prefect.resource.name": batch,
     }
     payload = {"batch": batch, "message": message, **details}
+    resource, payload = json.loads(printable(json.dumps([resource, payload], ensure_ascii=False)))
     emit_event(f"msdask.batch.{event}", resource=resource, payload=payload)
 
 
@@ -81,7 +83,7 @@ def publish_analysis(analysis: Analysis) -> None:
     )
     qc = overview["qc"]
     problems = qc.loc[qc["status"].isin(["rejected", "flagged"]), ["source", "status", "reason"]]
-    batches = results.get("drift", {}).get("drift", pd.DataFrame()).iloc[::-1]
+    batches = analysis.tables().get("drift", pd.DataFrame()).iloc[::-1]
     show("quality", "Quality of the cohort", counts, *overview["cautions"], batches, problems)
     if "tests" in results:
         tests = results["tests"]["tests"]

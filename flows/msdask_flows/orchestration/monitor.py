@@ -13,6 +13,7 @@ from prefect.exceptions import MissingContextError, ObjectNotFound
 from prefect.logging import get_run_logger
 
 from msdask_flows.faults import RunCancelled, ServiceStopping
+from msdask_flows.orchestration.markdown import printable
 from msdask_flows.progress import watching
 
 logger = logging.getLogger("msdask")
@@ -92,4 +93,4 @@ class Monitor:
 class _ToRunLog(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         with suppress(MissingContextError):  # Logged by a thread that is no part of the run.
-            get_run_logger().log(record.levelno, "%s", record.getMessage())
+            get_run_logger().log(record.levelno, "%s", printable(record.getMessage()))

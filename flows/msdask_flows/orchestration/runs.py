@@ -20,6 +20,7 @@ from prefect.states import Cancelled, Completed, Failed, Pending
 from msdask.errors import InputError
 from msdask_flows.analysis import Step
 from msdask_flows.faults import RunCancelled, explain, is_transient
+from msdask_flows.orchestration.markdown import printable
 from msdask_flows.orchestration.monitor import Monitor
 
 T = TypeVar("T")
@@ -31,7 +32,7 @@ logger = logging.getLogger("msdask")
 
 def new_run(api: SyncPrefectClient, flow: str, name: str) -> FlowRun:
     """A run that belongs to no deployment."""
-    return api.create_flow_run(Flow(lambda: None, name=flow), name=name, state=Pending())
+    return api.create_flow_run(Flow(lambda: None, name=flow), name=printable(name), state=Pending())
 
 
 def run_as_flow(
@@ -78,8 +79,8 @@ def _ending(error: Exception) -> State:
     if isinstance(error, RunCancelled):
         return Cancelled(message=str(error))
     trace = None if isinstance(error, InputError) else error
-    get_run_logger().error("%s", explain(error), exc_info=trace)
-    return Failed(message=explain(error))
+    get_run_logger().error("%s", message := printable(explain(error)), exc_info=trace)
+    return Failed(message=message)
 
 
 def _as_task(monitor: Monitor, client: Client, name: str, work: Callable[[], T]) -> T:

@@ -7,6 +7,8 @@ import socket
 import sys
 import threading
 
+from msdask_flows.orchestration.busy_database import repeating_when_busy
+
 
 def _end_with_parent(scratch: str | None) -> None:
     os.read(sys.stdin.fileno(), 1)  # The pipe closes however the parent ends.
@@ -42,7 +44,9 @@ def main() -> None:
     app = create_app(ephemeral=scratch is not None)
     gc.freeze()
     gc.enable()
-    config = uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=2)
+    config = uvicorn.Config(
+        repeating_when_busy(app), log_level="warning", timeout_graceful_shutdown=2
+    )
     uvicorn.Server(config).run([socket.socket(fileno=int(sys.argv[1]))])
 
 

@@ -26,6 +26,7 @@ from msdask_flows.faults import RunCancelled, explain, is_transient
 from msdask_flows.inbox.intake import forget, is_wanted
 from msdask_flows.inbox.watch import Arrival, Inbox
 from msdask_flows.orchestration.deployments import ANALYSIS, INBOX, parse_request, register
+from msdask_flows.orchestration.markdown import printable
 from msdask_flows.orchestration.runs import run_as_flow
 from msdask_flows.orchestration.service_flows import take_batch, update_analysis
 from msdask_flows.orchestration.study_flow import analysis_title
@@ -82,8 +83,8 @@ class Service:
         for run in self._api.read_flow_runs(
             flow_run_filter=FlowRunFilter.model_validate(unfinished)
         ):
-            ended = Crashed(message="The service ended during this run. Finished blocks are kept.")
-            self._api.set_flow_run_state(run.id, ended, force=True)
+            message = "The service lost track of this run. Finished blocks are kept."
+            self._api.set_flow_run_state(run.id, Crashed(message=message), force=True)
 
     def _turn(self, poll: bool) -> None:
         due = self._api.get_scheduled_flow_runs_for_deployments(
@@ -92,13 +93,13 @@ class Service:
         wanted: dict[UUID | None, tuple[str, UUID]] = {}
         for run in due:
             flow = self._flows[run.deployment_id] if run.deployment_id else ""
-            # A timed poll leaves no run of its own, and missed analyses are made up for once.
-            if run.auto_scheduled and (flow == INBOX or None in wanted):
+            # A timed poll leaves no run of its own, and missed runs are made up for once.
+            if run.auto_scheduled and (flow == INBOX or run.deployment_id in wanted):
                 poll |= flow == INBOX
                 with suppress(ObjectNotFound):
                     self._api.delete_flow_run(run.id)
             else:
-                wanted[None if run.auto_scheduled else run.id] = flow, run.id
+                wanted[run.deployment_id if run.auto_scheduled else run.id] = flow, run.id
         if poll or self._inbox.has_settled():
             self._take_batches()
         if self._should_analyse():
@@ -179,8 +180,8 @@ class Service:
         update_analysis(site.store, settings, name, site.out / name, client, step)
 
     def _rename(self, run: FlowRun, name: str) -> None:
-        self._api.set_flow_run_name(run.id, name)
-        run.name = name
+        run.name = printable(name)
+        self._api.set_flow_run_name(run.id, run.name)
 
     def _execute(self, run: FlowRun, name: str, work: Work) -> Exception | None:
         """Run the work as this run, and return the fault that ended it, if any."""

@@ -29,6 +29,7 @@ FILES = ("predictions.csv", "spectrum_predictions.csv")
 
 _FILES_PER_BLOCK = 128
 _SPECTRA_PER_BLOCK = 256
+_VALUES_PER_BLOCK = 2**23
 _TRAINED_ON = "in the training set, so this is no test of the classifier"
 
 
@@ -70,9 +71,10 @@ def predict_batch(
     for each, sample in zip(found, _sample_names(batch, found), strict=True):
         by_sample.setdefault(sample, []).append(each)
     light, inputs = replace(classifier, trained_on=frozenset()), list(map(str, batch.inputs))
+    columns = store.results.load(classifier.key)["model"]["columns"]
     blocks = [
         (store, light, samples, _known(samples, classifier), inputs)
-        for samples in _grouped(by_sample)
+        for samples in _grouped(by_sample, min(_SPECTRA_PER_BLOCK, _VALUES_PER_BLOCK // columns))
     ]
     answers = dict(map_blocks(client, _classify_samples, blocks, label="Classifying"))
     tables = zip(*(answers[number] for number in range(len(blocks))), strict=True)
@@ -116,11 +118,11 @@ def _sample_names(batch: Batch, found: Sequence[_Found]) -> list[str]:
     ]
 
 
-def _grouped(by_sample: dict[str, list[_Found]]) -> Iterator[dict[str, list[_Found]]]:
+def _grouped(by_sample: dict[str, list[_Found]], size: int) -> Iterator[dict[str, list[_Found]]]:
     group: dict[str, list[_Found]] = {}
     for sample, replicates in by_sample.items():
         group[sample] = replicates
-        if sum(map(len, group.values())) >= _SPECTRA_PER_BLOCK:
+        if sum(map(len, group.values())) >= size:
             yield group
             group = {}
     if group:
