@@ -24,7 +24,13 @@ def fit_model(matrix: Matrix, trial: Trial, procedure: Procedure) -> dict[str, A
     `model_weights` (contrasted class, feature) are SPA's, or for other selectors a linear SVM's.
     """
     size = choose_sizes(matrix, [trial], procedure)[0]
-    columns = select(matrix, [trial], procedure, [[size]])[0][0]
+    weights, sparsity = None, np.empty(0)
+    if isinstance(procedure.selector, SPA):
+        source = matrix if procedure.streams else training_scores(matrix, trial)[0]
+        weights, sparsity = procedure.selector.weigh(class_correlations(source, [trial])[0], size)
+        columns = np.flatnonzero(weights.any(axis=0))
+    else:
+        columns = select(matrix, [trial], procedure, [[size]])[0][0]
     if not len(columns):
         raise InputError(
             "No feature was selected: the features are constant, or none is measured in every "
@@ -34,18 +40,21 @@ def fit_model(matrix: Matrix, trial: Trial, procedure: Procedure) -> dict[str, A
     mean, scale = location_and_scale(values)
     training = standardise(values, mean, scale)
     classifier, n_classes = procedure.classifier, trial.n_classes
-    weights, sparsity = fit_svm(training, trial.codes, n_classes, cost=classifier.cost)[:, :-1], []
-    if isinstance(procedure.selector, SPA):
-        source = matrix if procedure.streams else training_scores(matrix, trial)[0]
-        every, lambdas = procedure.selector.weigh(class_correlations(source, [trial])[0], size)
-        weights, sparsity = every[:, columns], lambdas.tolist()
+    if weights is None:
+        weights = fit_svm(training, trial.codes, n_classes, cost=classifier.cost)[:, :-1]
+    else:
+        weights = weights[:, columns]
     return {
         "model_columns": columns,
         "model_mean": mean,
         "model_scale": scale,
         "model_learnt": classifier.fit(training, trial.codes, n_classes=n_classes, seed=trial.seed),
         "model_weights": weights,
-        "model_fit": {"classifier": asdict(classifier), "size": size, "sparsity": sparsity},
+        "model_fit": {
+            "classifier": asdict(classifier),
+            "size": size,
+            "sparsity": sparsity.tolist(),
+        },
     }
 
 
