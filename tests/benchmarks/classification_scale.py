@@ -10,11 +10,10 @@ from contextlib import contextmanager
 
 import numpy as np
 import psutil
-from distributed import Client
 
 from msdask.settings.operations import ClusterSettings
 from msdask.simulate.cohort import simulate_cohort
-from msdask_flows.cluster import LOOPBACK, dask_client
+from msdask_flows.cluster import dask_client
 from tests.benchmarks.harness import Measurement
 from tests.flows.studies import run_study
 
@@ -47,8 +46,7 @@ def spa_beyond_memory(scratch, quick):
     truth = simulate_cohort(folder / "in", samples=samples, replicates=1, points=points, failures=0)
     with dask_client(ClusterSettings(workers=1)) as client:
         run_study(client, folder, [folder / "in"], truth.sheet)
-    cluster = {"n_workers": 1, "threads_per_worker": 1, "host": LOOPBACK, "dashboard_address": None}
-    with Client(memory_limit=_LIMIT_MB * 10**6, set_as_default=False, **cluster) as client:
+    with dask_client(ClusterSettings(workers=1, memory_limit=f"{_LIMIT_MB}MB")) as client:
         workers = list(client.run(os.getpid).values())
         options = {"column": "group", "features": 6, "repeats": 2, "permutations": 4}
         with _peak_memory([os.getpid(), *workers]) as peaks:

@@ -15,10 +15,10 @@ from msdask.simulate.sparse import simulate_sparse_study
 SELECTORS = {"SPA": SPA, "Lasso": LassoSelector, "ℓ1-SVM": L1SVMSelector}
 
 
-def simulate(repeats, sizes=range(50, 351, 50)):
-    """A row per data set, noise level, number of samples, repeat and selector."""
+def simulate(seed):
+    """A row per data set, noise level, number of samples and selector."""
     rows = []
-    for data, noise, n, seed in product(["DS1", "DS2"], [0.1, 0.3], sizes, range(repeats)):
+    for data, noise, n in product(["DS1", "DS2"], [0.1, 0.3], range(50, 351, 50)):
         study = simulate_sparse_study(n, noise=noise, correlated=data == "DS2", seed=seed)
         for name, selector in SELECTORS.items():
             chosen = selector(n_features=5).fit(study.profiles, study.labels).columns_
@@ -34,7 +34,7 @@ if __name__ == "__main__":
     parser.add_argument("--repeats", type=int, default=10)
     parser.add_argument("--csv", help="also write every single result here")
     arguments = parser.parse_args()
-    table = simulate(arguments.repeats)
+    table = pd.concat(simulate(seed).assign(repeat=seed) for seed in range(arguments.repeats))
     for measure in ("sensitivity", "specificity", "balanced_accuracy"):
         means = table.pivot_table(measure, ["data", "noise", "selector"], "n", sort=False)
         print(f"\nMean {measure}\n{means.round(3).to_string()}")
