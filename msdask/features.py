@@ -35,8 +35,10 @@ class FeatureMatrix:
     def by_sample(self) -> "FeatureMatrix":
         """Average each sample's replicates. Columns that vary within a sample are left out."""
         samples = self.rows["sample"].to_numpy()
-        means = pd.DataFrame(self.values).groupby(samples, sort=False).mean()
-        return FeatureMatrix(means.to_numpy(), sample_table(self.rows), self.features, self.scale)
+        means = self.values
+        if not self.rows["sample"].is_unique:
+            means = pd.DataFrame(means).groupby(samples, sort=False).mean().to_numpy()
+        return FeatureMatrix(means, sample_table(self.rows), self.features, self.scale)
 
 
 def sample_table(rows: pd.DataFrame) -> pd.DataFrame:

@@ -102,7 +102,7 @@ def _quality_table(
             judge(entry_id, "excluded", state.excluded[sample] or "the sample is excluded")
         else:
             judge(entry_id, "excluded", "does not match the filter")
-    measures = {}
+    measures: dict[str, pd.Series] = {}
     for result in results:
         if "quality" in result:
             table = result["quality"].set_index("id")

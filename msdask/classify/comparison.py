@@ -44,10 +44,11 @@ class Comparison:
     ) -> None:
         for size, assessment in zip(sizes, assessments, strict=True):
             about, random = {"selector": selector, "features": size}, random_accuracies(size)
-            row = about | assessment.measures() | {"random_accuracy": np.nan, "p_random": np.nan}
+            measures = assessment.measures()
+            row = about | measures | {"random_accuracy": np.nan, "p_random": np.nan}
             if len(random):
                 row["random_accuracy"] = random.mean()
-                row["p_random"] = p_value(row["balanced_accuracy"], random)
+                row["p_random"] = p_value(measures["balanced_accuracy"], random)
             self.rows.append(row)
             table = assessment.confusion_table()
             self._confusions.append(table.assign(**about)[[*about, *table.columns]])

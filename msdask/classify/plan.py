@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from msdask.classify import folds
+from msdask.classify.folds import Split
 from msdask.classify.labels import (
     is_constant_within,
     order_classes,
@@ -96,7 +97,7 @@ class Plan:
         rows = np.arange(len(self.codes))
         return Trial(self.codes, len(self.classes), self.units, rows, rows[:0], self.seed % 2**31)
 
-    def _splits(self, codes: np.ndarray, labelling: int) -> list[folds.Split]:
+    def _splits(self, codes: np.ndarray, labelling: int) -> list[Split]:
         if self.groups is not None:
             return folds.leave_out(*self.groups)
         rng = np.random.default_rng([self.seed, _FOLD_STREAM, labelling])

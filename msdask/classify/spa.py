@@ -1,5 +1,6 @@
 """Sparse Proteomics Analysis (Conrad et al. 2017) as a scikit-learn selector."""
 
+import math
 from collections.abc import Sequence
 from numbers import Real
 from typing import Any, Self, get_args
@@ -159,7 +160,7 @@ class SPA(CorrelationSelector):
 
     def _check_parameters(self) -> None:
         def number(value: Any) -> float:
-            return float(value) if isinstance(value, Real) and np.isfinite(value) else np.nan
+            return float(value) if isinstance(value, Real) and math.isfinite(value) else np.nan
 
         rules = {
             "sparsity": (self.sparsity is None or number(self.sparsity) > 0, "positive"),

@@ -102,7 +102,7 @@ class StoredArray:
 
     def write_chunks(self, values: np.ndarray, *, durable: bool = False) -> None:
         for index in self.chunk_indices():
-            part = values[(*self._extent(index), ...)]
+            part = values[self._extent(index)]
             if part.shape == self.chunks:
                 chunk = np.ascontiguousarray(part, self.dtype)
             else:
@@ -149,9 +149,9 @@ class StoredArray:
     def read(self) -> np.ndarray:
         return self[()]
 
-    def _extent(self, index: Sequence[int]) -> tuple[slice, ...]:
+    def _extent(self, index: Sequence[int]) -> tuple[Any, ...]:
         steps = zip(index, self.chunks, strict=True)
-        return tuple(slice(number * step, (number + 1) * step) for number, step in steps)
+        return (*(slice(number * step, (number + 1) * step) for number, step in steps), ...)
 
 
 def _pieces(span: range, step: int) -> list[tuple[Any, ...]]:

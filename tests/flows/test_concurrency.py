@@ -27,7 +27,7 @@ def test_two_writers_started_together_lose_nothing(client, plate, tmp_path):
 
 @pytest.mark.filterwarnings("ignore:Failed to open Zarr store with consolidated")
 def test_a_reader_sees_the_old_cohort_or_the_new_one(client, plate, tmp_path, monkeypatch):
-    """The batch has a late replicate, a new sample and a changed label: nothing is a mere append."""
+    """The batch has a late replicate, a new sample and a changed label: no mere append."""
     sheet, location = pd.read_csv(plate[1].sheet, dtype=str), tmp_path / "store.zarr"
 
     def deliver(name, rows):

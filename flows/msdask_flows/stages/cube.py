@@ -135,9 +135,10 @@ def _earlier_blocks(store: Store, name: str, method: str) -> dict[str, str]:
 
 
 def _process_block(store: Store, job: _Job) -> dict[str, Any]:
-    shape = [1 + max(cell[axis] for cell in job.cells) for axis in (1, 2)]
+    _, rows, slots = zip(*job.cells, strict=True)
+    shape = (1 + max(slots), 1 + max(rows), job.points)
     # Replicate-major in memory, as the chunks are.
-    intensity = np.full((shape[1], shape[0], job.points), np.nan, np.float32).transpose(1, 0, 2)
+    intensity = np.full(shape, np.nan, np.float32).transpose(1, 0, 2)
     where = {entry_id: {"row": row, "slot": slot} for entry_id, row, slot in job.cells}
     records = {}
     for entry_id, values, record in _rows(store, job):
@@ -162,7 +163,7 @@ def _rows(store: Store, job: _Job) -> Iterator[tuple[str, np.ndarray | None, dic
                 yield record["id"], block["intensity"][record["row"], record["slot"]], kept
     process = job.processor(store.results.load(job.recipe))
     ids = sorted(places, key=places.__getitem__)
-    for entry_id, spectrum in zip(ids, store.raw.read(map(places.get, ids)), strict=True):
+    for entry_id, spectrum in zip(ids, store.raw.read(places[each] for each in ids), strict=True):
         done = process(spectrum)
         yield entry_id, done.intensity, {"reason": done.reason, "measures": dict(done.measures)}
 

@@ -1,7 +1,7 @@
 """The matrix that classifiers learn from: a row per sample, read by workers in column blocks."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -134,8 +134,8 @@ def _only(slices: Sequence[CubeSlice], samples: Sequence[str]) -> list[CubeSlice
     for part in slices:
         places = [place for place, name in enumerate(part.samples) if name in wanted]
         if places:
-            names = ("ids", "samples", "rows", "slots")
-            kept.append(replace(part, **{n: [getattr(part, n)[p] for p in places] for n in names}))
+            columns: list[list[Any]] = [part.ids, part.samples, part.rows, part.slots]
+            kept.append(CubeSlice(part.block, *([each[p] for p in places] for each in columns)))
     return kept
 
 
