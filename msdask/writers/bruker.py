@@ -42,6 +42,7 @@ def write_bruker(
         "ML1": float(ml1),
         "ML2": float(ml2),
         "ML3": float(ml3),
+        "NoSHOTS": 1,
         "SPType": 0,
         "TD": len(counts),
         "TLift": 0,

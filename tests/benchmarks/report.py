@@ -19,7 +19,7 @@ def report_costs(scratch, quick):
     fresh_run(scratch, plate(scratch, spectra), "--workers", 1 if quick else 2)
     analysis = Analysis.latest(Store.open(scratch / "store.zarr"))
     upstream = {k: v for k, v in analysis.overview["stages"].items() if k != "report_data"}
-    options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
+    options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
     with Client(processes=False, n_workers=1, threads_per_worker=1, **options) as client:
         for _ in range(2):  # The first round pays for starting the worker.
             for kind in ("report_data", "group_block", "examples"):
