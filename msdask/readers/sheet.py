@@ -33,6 +33,7 @@ _OTHER_NAMES = {
     "subject": ("subjectid",),
 }
 _HEADER_WORDS = (*KEY_COLUMNS, *(name for key in KEY_COLUMNS for name in _OTHER_NAMES.get(key, ())))
+_FORMULA_ERROR = re.compile(r"#(N/A|(DIV/0|REF|VALUE|NUM|NULL|SPILL|CALC)!|NAME\?)")
 _SHEET_NAME = re.compile(r"(samples|sample[ _-]?(sheet|list|info)|sheet|design|metadata)\b")
 
 
@@ -107,8 +108,20 @@ def _named_columns(table: Table) -> dict[str, list[str]]:
         if label_key(name) in spellings:
             raise InputError(f"{table.file}: more than one column is named '{name}'.")
         spellings.add(label_key(name))
+        if not _is_free_text(name):
+            _refuse_formula_errors(table, cells, name)
         columns[name] = cells if name in RESERVED_COLUMNS else _with_decimal_points(table, index)
     return columns
+
+
+def _refuse_formula_errors(table: Table, cells: list[str], name: str) -> None:
+    """They would make a group, or one sample of all the rows whose lookup failed."""
+    for index, cell in enumerate(cells):
+        if _FORMULA_ERROR.fullmatch(cell) and (name in RESERVED_COLUMNS or cell not in MISSING):
+            raise InputError(
+                f"{table.describe_row(index)}: column '{name}' holds the spreadsheet error "
+                f"{cell}. Correct the cell or empty it."
+            )
 
 
 def _with_decimal_points(table: Table, column: int) -> list[str]:

@@ -123,3 +123,10 @@ def test_a_workbook_is_read_as_it_is_shown(sheet):
 def test_faulty_sheets(sheet, content, message):
     with pytest.raises(InputError, match=f"s.csv.*{message}"):
         sheet(content)
+
+
+@pytest.mark.parametrize("row", ["b.txt,#N/A,20", "b.txt,S2,#DIV/0!"])
+def test_a_spreadsheet_error_is_neither_a_sample_nor_a_group(tmp_path, row):
+    path = files.saved(tmp_path / "s.csv", f"file,sample,bmi\na.txt,S1,#N/A\n{row}\n")
+    with pytest.raises(InputError, match="line 3: column .* spreadsheet error"):
+        read_sheet(path)
