@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from msdask.errors import InputError
+from msdask.readers.discovery import EXPORT_INDEX
 from msdask.spectrum import AXIS_NAMES, Spectrum
 from msdask.writers.mzml import write_mzml
 from msdask.writers.tables import csv_text
@@ -17,7 +18,7 @@ from msdask_storage.documents import node_name
 
 
 def export_spectra(analysis: Analysis, out: Path, file_format: str) -> list[Path]:
-    """A file per accepted spectrum, as it is in the cube, and `index.csv` with their labels."""
+    """A file per accepted spectrum, as it is in the cube, and an index with their labels."""
     axis_name = AXIS_NAMES[analysis.settings.kind]
     if "cube" not in analysis.results:
         raise InputError("This analysis has no processed profiles. Export its `matrices`.")
@@ -30,7 +31,7 @@ def export_spectra(analysis: Analysis, out: Path, file_format: str) -> list[Path
     # Names that would clash, also on a disk that ignores case, get the spectrum's id.
     stems = stems.where(~stems.str.lower().duplicated(keep=False), stems + "_" + stems.index)
     paths = {entry_id: out / f"{stem}{suffix}" for entry_id, stem in stems.items()}
-    refuse_to_overwrite_inputs(analysis.store, [*paths.values(), out / "index.csv"])
+    refuse_to_overwrite_inputs(analysis.store, [*paths.values(), out / EXPORT_INDEX])
     prepare_folder(out)
     for entry_id, axis, intensity in _profiles(analysis, labels):
         path = paths[entry_id]
@@ -40,8 +41,8 @@ def export_spectra(analysis: Analysis, out: Path, file_format: str) -> list[Path
             table = pd.DataFrame({axis_name: axis, "intensity": intensity})
             path.write_text(csv_text(table), encoding="utf-8")
     index = pd.concat([(stems + suffix).rename("file"), labels], axis=1)
-    (out / "index.csv").write_text(csv_text(index), encoding="utf-8")
-    return [*paths.values(), out / "index.csv"]
+    (out / EXPORT_INDEX).write_text(csv_text(index), encoding="utf-8")
+    return [*paths.values(), out / EXPORT_INDEX]
 
 
 def _profiles(

@@ -15,9 +15,11 @@ from msdask.spectrum import Kind
 
 __all__ = ["Discovery", "find_files"]
 
+EXPORT_INDEX = "msdask_index.csv"
+
 _SYSTEM_NAMES = frozenset({"thumbs.db", "desktop.ini", "__macosx", "$recycle.bin", "__pycache__"})
 _NOT_DATA_SUFFIXES = frozenset(
-    {".log", ".md", ".toml", ".json", ".yaml", ".yml", ".ini", ".pdf", ".html", ".png", ".jpg"}
+    {".log", ".md", ".json", ".yaml", ".yml", ".ini", ".pdf", ".html", ".png", ".jpg"}
     | {".doc", ".docx", ".gmt", ".md5", ".sha256", ".py", ".r", ".sh", ".bak", ".tmp", ".part"}
 )
 _NOTES = re.compile(
@@ -66,13 +68,14 @@ class _Search:
 
     def folder(self, folder: str, real: str) -> None:
         pending = [(folder, real)]
+        named = folder
         while pending:
             folder, real = pending.pop()
             if real not in self.seen:
                 self.seen.add(real)
-                pending += reversed(self._visit(folder, real))
+                pending += reversed(self._visit(folder, real, named=folder == named))
 
-    def _visit(self, folder: str, real: str) -> list[tuple[str, str]]:
+    def _visit(self, folder: str, real: str, *, named: bool) -> list[tuple[str, str]]:
         """Sort out a folder's files and return its subfolders."""
         try:
             with os.scandir(folder) as listing:
@@ -86,7 +89,7 @@ class _Search:
             self.found.files.append(Path(folder))
             if not is_bruker:
                 return []
-        elif reason := _generated_folder(names):
+        elif reason := _generated_folder(names, named):
             self.found.skipped.append((Path(folder), reason))
             return []
         folders = []
@@ -133,9 +136,12 @@ def _is_export(name: str) -> bool:
     return name.endswith((".mzml", ".mzxml", ".txt", ".csv"))
 
 
-def _generated_folder(names: set[str]) -> str | None:
+def _generated_folder(names: set[str], named: bool) -> str | None:
     if "zarr.json" in names:
         return "a store"
+    # Among the files that they came from, exports would count each sample twice.
+    if not named and (EXPORT_INDEX in names or "peaks_by_spectrum.csv" in names):
+        return "exported by msdask"
     return "the results of an analysis" if {"summary.json", "qc.csv"} <= names else None
 
 
@@ -146,6 +152,8 @@ def _why_stray(path: Path, kind: Kind, named: bool) -> str | None:
         return "a hidden or system file"
     if suffix in ARCHIVE_SUFFIXES or suffix in VENDOR_SUFFIXES or suffix == ".ibd":
         return None
+    if suffix == ".toml":
+        return "settings apply only with --config"
     if suffix in _NOT_DATA_SUFFIXES:
         return "not a file of measurements"
     if suffix in TABLE_SUFFIXES:

@@ -40,7 +40,7 @@ def read_with_pandas(path):
 )
 def test_other_software_reads_the_cube_back(analysis, tmp_path, kind, read):
     export_spectra(analysis, tmp_path, kind)
-    index = pd.read_csv(tmp_path / "index.csv")
+    index = pd.read_csv(tmp_path / "msdask_index.csv")
     cube = open_cohort(analysis.store.location).cube()["intensity"].load()
     assert len(index) == 24
     for row in index[::12].itertuples():

@@ -91,10 +91,13 @@ def test_strays_are_not_spectra_but_damaged_spectra_are_not_strays(tmp_path):
         "README.txt": "Plate 1",
         "layout.csv": "file,sample\na.txt,1\n",
         "sptype.xml": "<other/>",
+        "processed/msdask_index.csv": "file,sample\na_1.csv,a\n",
+        "processed/a_1.csv": "1,5\n2,6\n",
     }
     for name, content in {"a.txt": "Sample,x\n1,5\n2,6\n", **strays}.items():
         files.saved(tmp_path / name, content)
     assert [s.metadata["file"] for s in read_spectra(tmp_path)] == [str(tmp_path / "a.txt")]
+    assert len(read_spectra(tmp_path / "processed")) == 1
     for name, message in [("c.wiff", "not supported"), ("b.txt", "no rows of numbers")]:
         files.saved(tmp_path / name, "ruined")
         with pytest.raises(InputError, match=f"{name}.*({message}|no two columns)"):
