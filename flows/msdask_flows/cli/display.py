@@ -114,12 +114,15 @@ def show_status(status: Mapping[str, Any]) -> None:
     )
     if spectra["unchecked"]:
         console.print(f"{spectra['unchecked']} of them await their quality checks.")
-    batches = Table("Batch", "Ingested", "Accepted", "Rejected", "Notes", box=None)
+    batches = Table("Batch", "Ingested", "Accepted", "Rejected", box=None)
+    batches.columns[0].overflow = "fold"
     for batch in status["batches"]:
-        notes = "; ".join(filter(None, [batch.get("error"), *batch.get("drift", [])]))
         counts = str(batch["accepted"]), str(batch["rejected"])
-        batches.add_row(batch["name"], batch.get("time", ""), *counts, notes)
+        batches.add_row(batch["name"], batch.get("time", ""), *counts)
     console.print(batches, soft_wrap=False)
+    for batch in status["batches"]:
+        if notes := "; ".join(filter(None, [batch.get("error"), *batch.get("drift", [])])):
+            console.print(f"  {batch['name']}: {notes}", style="yellow")
     _show_rejections(status["rejections"], "--json")
     for sample, reason in status["excluded"].items():
         console.print(f"  excluded {sample}" + (f": {reason}" if reason else ""))
