@@ -4,7 +4,7 @@ import posixpath
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from msdask.readers.archives import ARCHIVE_SUFFIXES, plain_name
 from msdask.readers.formats import FORMATS, TABLE_SUFFIXES
@@ -16,6 +16,7 @@ Parts = tuple[str, ...]
 # flexControl saves a spectrum as <sample>/<spot>/<acquisition>/1SLin.
 BRUKER_LEAF = re.compile(r"\d+S?(Lin|Ref)\w*", re.IGNORECASE)
 _BRUKER_SPOT = re.compile(r"\d+_[A-Za-z]{1,2}\d+")
+_REPEAT = re.compile(r"(.*\d)[ _.-]+(?:(?:rep|r)[ _.-]?)?(?:0?[1-9]|[a-h])", re.IGNORECASE)
 _SUFFIXES = frozenset({*FORMATS, *ARCHIVE_SUFFIXES, ".xml"})
 
 
@@ -63,3 +64,15 @@ def default_samples(origins: Sequence[Origin]) -> list[str]:
             return ["/".join(path[-lengths[path] :]) for path, _ in found]
         for path in growing:
             lengths[path] += 1
+
+
+def possible_replicates(samples: Iterable[str]) -> list[str]:
+    """Names such as 'P7_1' and 'P7_2', as an example, if most samples come in such sets."""
+    names = list(dict.fromkeys(samples))
+    sets: dict[str, list[str]] = defaultdict(list)
+    for name in names:
+        if found := _REPEAT.fullmatch(name):
+            sets[found[1]].append(name)
+    repeated = [members for members in sets.values() if len(members) > 1]
+    is_pattern = len(repeated) > 2 and 2 * sum(map(len, repeated)) > len(names)
+    return repeated[0][:2] if is_pattern else []

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from msdask_flows.cli import options as o
+from msdask_flows.cli.preflight import check_quoting
 
 
 def run(
@@ -37,6 +38,7 @@ def run(
     flags = dict(locals())
     from msdask_flows.cli.execution import execute
 
+    check_quoting(inputs, formula)
     execute(flags)
 
 

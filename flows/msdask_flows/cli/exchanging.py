@@ -35,6 +35,7 @@ def init(
     Example:
       msdask init plate1
     """
+    from msdask.readers.sample_names import possible_replicates
     from msdask.settings.loading import load_settings
     from msdask_flows.scaffold import write_scaffold
 
@@ -48,6 +49,11 @@ def init(
     for path in made.kept:
         print(f"Kept the existing {path}")
     sheet, config = out / "samples.csv", out / "study.toml"
+    if sheet in made.written and (alike := possible_replicates(made.rows["sample"])):
+        print(
+            f"\nAre '{alike[0]}' and '{alike[1]}' replicates? As written, they count as "
+            "independent samples,\nwhich would make p-values too small and the accuracy too high."
+        )
     command = ["msdask", "run", folder, "--samples", sheet, "--config", config]
     print(
         f"\nIn {sheet}, give the replicates of a sample the same `sample`, fill in `group`,\n"
