@@ -120,3 +120,20 @@ def test_without_permutations(study):
     assert analysis.results["tests"]["tests"]["p_perm"].isna().all()
     with pytest.raises(InputError, match="'batch' is .* in all 24"):
         study("Diät + batch")
+
+
+@pytest.mark.parametrize("method", ["anova", "moderated"])
+def test_swapping_the_labels_of_two_files_of_one_name_is_noticed(client, tmp_path, method):
+    rng = np.random.default_rng(0)
+    values, files = rng.uniform(1, 9, (6, 4)), [tmp_path / f"d{i}" / "peaks.csv" for i in range(6)]
+    for file, row in zip(files, values, strict=True):
+        file.parent.mkdir()
+        file.write_text("spectrum,1000,1100,1200,1300\nrun," + ",".join(map(str, row)))
+    settings = {"kind": "peaks", "permutations": 0}
+    settings["tests"] = {"formula": "group", "method": method, "stabilise": False}
+    for order in ([0, 1, 2, 3, 4, 5], [5, 1, 2, 3, 4, 0]):
+        sheet = {"file": [files[i] for i in order], "sample": [*"uvwxyz"], "group": [*"aaabbb"]}
+        pd.DataFrame(sheet).to_csv(tmp_path / "samples.csv", index=False)
+        run_study(client, tmp_path, files, tmp_path / "samples.csv", **settings)
+        expected = values[order[3:]].mean(axis=0) - values[order[:3]].mean(axis=0)
+        assert_allclose(pd.read_csv(tmp_path / "out/tests.csv")["effect"], expected, 1e-5)

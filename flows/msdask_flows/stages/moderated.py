@@ -38,4 +38,4 @@ def load_model(store: Store, settings: Settings, features: str) -> tuple[Feature
     matrix = load_matrix(store, settings, features)
     tests = settings.tests.model_dump(exclude={"alpha", "method"})
     options = settings.moderated.model_dump(exclude={"fdr_levels"})
-    return matrix, [features, matrix.rows, tests, options]
+    return matrix, [features, matrix.rows, matrix.values, tests, options]

@@ -24,7 +24,7 @@ _FEATURES_PER_BLOCK = 2000
 def run_tests(store: Store, settings: Settings, client: Client, upstream: Upstream) -> str:
     matrix = load_matrix(store, settings, upstream["features"])
     count = permutation_count(settings)
-    inputs = upstream["features"], matrix.rows, settings.tests
+    inputs = upstream["features"], matrix.rows, matrix.values, settings.tests
     key = store.results.key("tests", *inputs, count, settings.seed)
     if store.results.has(key):
         return key
