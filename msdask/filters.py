@@ -78,6 +78,13 @@ def _tokens(expression: str) -> list[_Token]:
     return [*tokens, _Token("end", "")]
 
 
+def _refuse_misspelling(cells: pd.Series, value: pd.Series) -> None:
+    """`group != "BPH"` would otherwise keep every "bph" without a word."""
+    alike = cells.str.casefold() == value.str.strip().str.casefold()
+    if alike.any():
+        raise InputError(f"no cell is '{value.iloc[0]}'. Did you mean '{cells[alike].iloc[0]}'?")
+
+
 class _Parser:
     def __init__(self, table: pd.DataFrame, expression: str) -> None:
         self.table = table
@@ -147,6 +154,8 @@ class _Parser:
         numbers = [pd.to_numeric(side, errors="coerce").to_numpy(float) for side in sides]
         if symbol in ("==", "!="):
             equal = (sides[0] == sides[1]).to_numpy(bool)
+            if "text" in kinds and not equal.any():
+                _refuse_misspelling(*(sides if left.kind == "column" else sides[::-1]))
             if "text" not in kinds:
                 padded = sides[0].str.fullmatch(_ZERO_PADDED) | sides[1].str.fullmatch(_ZERO_PADDED)
                 # Floats cannot tell long barcodes apart.

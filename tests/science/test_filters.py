@@ -46,6 +46,7 @@ def test_chooses_rows(expression, rows):
     ("expression", "message"),
     [
         ('sit == "leipzig"', "Did you mean 'site'"),
+        ('site != "Leipzig"', "Did you mean 'leipzig'"),
         ("site == leipzig", "Values go in quotes"),
         ('site = "leipzig"', "Compare with =="),
         ('"site" == "leipzig"', "without quotes"),
