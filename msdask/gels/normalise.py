@@ -14,6 +14,7 @@ from msdask.gels.loess import loess
 from msdask.gels.quantiles import normalise_quantiles
 from msdask.gels.robust import column_means
 
+_HIGHEST_LOG = 100
 FEWEST_SPOTS = 10
 TABLE_METHODS = ("none", "quantile", "sc2d_quantile")
 
@@ -147,6 +148,11 @@ def normalise_table(
 
     Having no gel's mean to compare a sample with, SC-2D uses each spot's mean over all samples.
     """
+    if (highest := np.fmax.reduce(logs, axis=None)) > _HIGHEST_LOG:
+        raise InputError(
+            f"A wide spot table must hold log2 values, but this one reaches {highest:g}. Take "
+            "logs, or give volumes in the long form, with a column per dye."
+        )
     if method not in TABLE_METHODS:
         raise InputError(
             f"The normalisation '{method}' compares the dyes of a gel, and a wide table has one "

@@ -125,3 +125,5 @@ def test_wide_tables_get_single_channel_methods_only():
     assert np.std(normalise_table(logs, positions, method="sc2d_quantile") - true) < 0.03
     with pytest.raises(InputError, match="compares the dyes"):
         normalise_table(logs, positions, method="loess2d_scale")
+    with pytest.raises(InputError, match="must hold log2 values"):
+        normalise_table(np.exp2(logs + 17), positions, method="none")
