@@ -53,11 +53,14 @@ def summary(
 def findings(summary: Mapping[str, Any]) -> list[str]:
     sentences = []
     for term, counts in summary["terms"].items():
-        family_wise = f" ({counts.get('significant_maxt')} by the stricter max-T)"
+        permuted = (
+            f" (by permutation {counts.get('significant_q_perm')}, and "
+            f"{counts.get('significant_maxt')} by the stricter max-T)"
+        )
         sentences.append(
             f"{term}: {counts['significant']} of {counts['tested']} features are significant at a "
             f"false discovery rate of {summary['alpha'] * 100:g}%"
-            f"{family_wise if 'exact' in counts else ''}."
+            f"{permuted if 'exact' in counts else ''}."
         )
     if covariates := summary["covariates"]:
         sentences.append(

@@ -65,8 +65,8 @@ class ModeratedAnalysis(Analysis):
         notes, blocks = super().design_cautions(), self.samples.blocks
         notes += [
             f"'{term}' differs only between {blocks}s, so its p relies on the one correlation that "
-            f"all features are given. Where {blocks}s differ more than that, p is too small: trust "
-            f"p_perm over it, or use the method 'anova' with (1|{blocks})."
+            f"all features are given. Where {blocks}s differ more than that, p and q_bh are too "
+            f"small: trust p_perm and q_perm, or use the method 'anova' with (1|{blocks})."
             for term in self.method.terms
             if self.method.is_between_blocks(term)
         ]
