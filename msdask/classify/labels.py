@@ -5,11 +5,7 @@ import pandas as pd
 
 from msdask.errors import InputError, abbreviate, suggest
 from msdask.naming import natural_order
-
-_CONTROLS = {
-    *("control", "controls", "ctrl", "healthy", "normal", "benign", "untreated", "placebo"),
-    *("negative", "neg", "no", "false", "wt", "wildtype", "wild-type", "wild type", "sham"),
-}
+from msdask.stats.design import blank_cells, is_control
 
 
 def text_column(rows: pd.DataFrame, name: str, *, setting: str) -> pd.Series:
@@ -19,8 +15,7 @@ def text_column(rows: pd.DataFrame, name: str, *, setting: str) -> pd.Series:
     column = rows[name]
     if pd.api.types.is_float_dtype(column):
         return column.map("{:.15g}".format, na_action="ignore")
-    column = column.map(str, na_action="ignore")
-    return column.where(~column.isin(["", "NA", "N/A", "n/a", "#N/A", "NaN", "nan"]))
+    return column.map(str, na_action="ignore").mask(blank_cells(rows[[name]])[name])
 
 
 def per_sample(rows: pd.DataFrame, name: str, *, setting: str) -> pd.Series:
@@ -42,7 +37,7 @@ def order_classes(labels: pd.Series, *, column: str, positive: str | None) -> li
         found = f"only '{classes[0]}'" if classes else "no value"
         raise InputError(f"Classifying needs two or more classes, but '{column}' has {found}.")
     if positive is None and len(classes) == 2:
-        return sorted(classes, key=lambda name: name.lower() not in _CONTROLS)
+        return sorted(classes, key=lambda name: not is_control(name))
     if positive is None:
         return classes
     if positive not in classes:

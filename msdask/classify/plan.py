@@ -1,5 +1,6 @@
 """What to predict, how the samples are split, and how their labels may be permuted."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -15,12 +16,13 @@ from msdask.classify.labels import (
     per_sample,
     sample_groups,
     subject_units,
-    text_column,
 )
 from msdask.classify.trial import Trial
 from msdask.errors import InputError, abbreviate
 from msdask.settings.classification import ClassifySettings
+from msdask.stats.cautions import cross_counts, is_lopsided, is_nested
 from msdask.stats.relabelling import Scheme
+from msdask.stats.samples import subjects_called_na
 
 _FEWEST_PER_CLASS = 3
 # Keeps these random streams apart from each other and from those of the relabellings.
@@ -127,6 +129,7 @@ def make_plan(
         labels, rows = labels.dropna(), rows[~rows["sample"].isin(blank)]
     classes = order_classes(labels, column=column, positive=options.positive)
     codes, units = pd.Index(classes).get_indexer(labels), subject_units(rows)
+    cautions += subjects_called_na(rows)
 
     rarest, fewest = folds.fewest_units(codes, units)
     unit = "sample" if units.max() + 1 == len(units) else "subject"
@@ -149,8 +152,7 @@ def make_plan(
     groups = None
     if options.scheme == "leave_group_out":
         groups = _groups_to_leave_out(rows, options, classes, codes, units)
-    elif "batch" in rows.columns:
-        cautions += _batch_cautions(rows, column, codes)
+    cautions += _confounding(rows, column, skip=[options.group] if groups else [])
     count, repeats = {
         "k_fold": (min(options.folds, fewest), options.repeats),
         "hold_out": (1, options.repeats),
@@ -192,15 +194,17 @@ def _groups_to_leave_out(
     return tested_in, barred
 
 
-def _batch_cautions(rows: pd.DataFrame, column: str, codes: np.ndarray) -> list[str]:
-    batches = text_column(rows, "batch", setting="classify").groupby(rows["sample"], sort=False)
-    first = pd.factorize(batches.first())[0]
-    if column == "batch" or not is_constant_within(codes, first).all():
-        return []
-    return [
-        f"Every batch holds only one class of '{column}', so the classifier may be recognising "
-        'batches. With several batches per class, check with the scheme "leave_group_out".'
-    ]
+def _confounding(rows: pd.DataFrame, column: str, *, skip: list[str]) -> Iterator[str]:
+    for other, counts in cross_counts(rows, column, skip=skip):
+        if is_nested(counts):
+            cause = f"No {other} holds more than one class of '{column}'"
+        elif other == "batch" and is_lopsided(counts):
+            cause = f"The classes of '{column}' are unevenly spread over the batches"
+        else:
+            continue
+        check = f' Check with classify.scheme = "leave_group_out" and classify.group = "{other}".'
+        can_check = int((counts > 0).sum(axis=0).min()) > 1
+        yield f"{cause}, so the classifier may be recognising the {other}.{check * can_check}"
 
 
 def _exchange(

@@ -24,29 +24,39 @@ def confounding(
 ) -> Iterator[str]:
     """Tested factors that cannot be told from the batch, or from another column left unmodelled."""
     rows = rows[rows["sample"].isin(samples.table["sample"])]
-    known = {*_BOOKKEEPING, *samples.formula.columns, *samples.adjusted_for}
-    others = [name for name in rows if name not in known and not is_covariate(rows[name])]
-    for factor in {variable.column: None for variable in design.levels}:
-        for other in others if factor != samples.blocks else ():
-            labels = rows[list({"sample": 0, factor: 0, other: 0})].drop_duplicates()
-            labels = labels[~blank_cells(labels).any(axis=1)]
-            # A column that is nearly unique per sample, like a name, groups nothing.
-            if not 2 <= labels[other].nunique() <= len(labels) / 2 or labels[factor].nunique() < 2:
-                continue
-            counts = pd.crosstab(labels[other], labels[factor]).to_numpy()
-            if (counts > 0).sum(axis=1).max() == 1:
+    known = [*samples.formula.columns, *samples.adjusted_for]
+    for factor in dict.fromkeys(v.column for v in design.levels if v.column != samples.blocks):
+        for other, counts in cross_counts(rows, factor, skip=known):
+            if is_nested(counts):
                 advice = f" Adding (1|{other}) tests it against the variation of '{other}'."
                 yield (
                     f"'{factor}' is aliased (completely confounded) with '{other}': no {other} "
                     f"holds more than one {factor}, so any difference may be due to '{other}'."
                     + (advice if counts.shape[0] > counts.shape[1] else "")
                 )
-            elif other in ("batch", *strata) and _is_lopsided(counts):
+            elif other in ("batch", *strata) and is_lopsided(counts):
                 yield (
                     f"'{factor}' is unevenly spread over '{other}', whose effects can pass for "
                     f"findings in {'p and q_bh' if other in strata else 'every test'}. Add "
                     f"'{other}' to the formula."
                 )
+
+
+def cross_counts(
+    rows: pd.DataFrame, factor: str, *, skip: Iterable[str] = ()
+) -> Iterator[tuple[str, np.ndarray]]:
+    """Each other column that groups the samples, and their counts by its level and `factor`."""
+    known = {*_BOOKKEEPING, *skip, factor}
+    for other in (name for name in rows if name not in known and not is_covariate(rows[name])):
+        labels = rows[list({"sample": 0, factor: 0, other: 0})].drop_duplicates()
+        labels = labels[~blank_cells(labels).any(axis=1)]
+        # A column that is nearly unique per sample, like a name, groups nothing.
+        if 2 <= labels[other].nunique() <= len(labels) / 2 and labels[factor].nunique() >= 2:
+            yield other, pd.crosstab(labels[other], labels[factor]).to_numpy()
+
+
+def is_nested(counts: np.ndarray) -> bool:
+    return bool((counts > 0).sum(axis=1).max() == 1)
 
 
 def numbers_as_groups(samples: Samples, design: Design) -> Iterator[str]:
@@ -165,7 +175,7 @@ def relabellings(
         )
 
 
-def _is_lopsided(counts: np.ndarray) -> bool:
+def is_lopsided(counts: np.ndarray) -> bool:
     """A clear (p < 0.05) and sizeable (Cramér's V > 0.3) association in a table of counts."""
     expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
     chi2 = ((counts - expected) ** 2 / expected).sum()

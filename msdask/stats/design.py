@@ -22,7 +22,12 @@ _TRANSFORMS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "square": np.square,
 }
 # These come first, so that effects read "cancer - control".
-_REFERENCE_LEVELS = {"control", "ctrl", "healthy", "normal", "placebo", "untreated", "wt"}
+_CONTROLS = {
+    *("control", "controls", "ctrl", "healthy", "normal", "benign", "untreated", "placebo"),
+    *("negative", "neg", "no", "false", "wt", "wildtype", "wild-type", "wild type", "sham"),
+}
+# What R and spreadsheets write for a blank.
+_NOT_GIVEN = ["NA", "N/A", "n/a", "#N/A", "NaN", "nan"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,7 +131,13 @@ def build_design(table: pd.DataFrame, formula: str | Formula) -> Design:
 
 
 def blank_cells(table: pd.DataFrame) -> pd.DataFrame:
-    return table.isna() | table.isin([""])
+    """Cells without a label. In a column of identifiers, "NA" is a name."""
+    not_given = table.isin(_NOT_GIVEN) & ~table.columns.isin(["sample", "subject"])
+    return table.isna() | table.isin([""]) | not_given
+
+
+def is_control(name: str) -> bool:
+    return name.casefold() in _CONTROLS
 
 
 def is_covariate(column: pd.Series) -> bool:
@@ -175,7 +186,7 @@ def _factor(column: pd.Series) -> tuple[np.ndarray, list[str]]:
     # The order of R, on which Satterthwaite's df depend a little: alphabetical, or by value.
     numbers = pd.to_numeric(found, errors="coerce")
     levels = list(found[np.argsort(numbers)]) if numbers.notna().all() else sorted(found)
-    levels.sort(key=lambda name: name.casefold() not in _REFERENCE_LEVELS)
+    levels.sort(key=lambda name: not is_control(name))
     return pd.Index(levels).get_indexer(found)[codes], levels
 
 

@@ -97,7 +97,17 @@ def _labelled(rows: pd.DataFrame, used: list[str]) -> tuple[pd.DataFrame, list[s
     left_out = [str(name) for name in rows.loc[unlabelled, "sample"].unique()]
     columns = " or ".join(f"'{name}'" for name in blank.columns[blank.any()])
     caution = f"Left out of the tests for a blank {columns}: {abbreviate(left_out, 20)}."
-    return table, left_out, [caution] if left_out else []
+    return table, left_out, [caution] * bool(left_out) + subjects_called_na(table)
+
+
+def subjects_called_na(rows: pd.DataFrame) -> list[str]:
+    """A caution, because "NA" may be someone's initials or R's way to write a blank."""
+    if "subject" not in rows or (count := rows["sample"][rows["subject"] == "NA"].nunique()) < 2:
+        return []
+    return [
+        f"{count} samples were taken to come from one subject called 'NA'. If their subjects are "
+        "unknown, empty those cells."
+    ]
 
 
 def _unit_to_average(table: pd.DataFrame, formula: Formula, *, ranks: bool) -> str | None:

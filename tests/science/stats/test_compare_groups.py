@@ -27,6 +27,18 @@ def test_tables_name_the_columns_that_were_given(study):
     assert found["clusters"].loc[0, ["representative", "members"]].tolist() == [best, "3.5; 9.0"]
 
 
+def test_na_is_a_blank_label_but_a_subject_s_name(study):
+    values, _ = study
+    design = pd.DataFrame({"group": ["sham", "drug"] * 8 + ["NA"] * 2})
+    found = compare_groups(values, design, "group", permutations=0)
+    expected = stats.ttest_ind(values[1:16:2], values[0:16:2])
+    assert_allclose(found["contrasts"]["statistic"], expected.statistic)
+    assert "blank 'group': 16, 17" in found["cautions"][0]
+    design["subject"] = ["NA", "x", "NA", *range(15)]
+    found = compare_groups(values, design, "group", permutations=0)
+    assert "2 samples were taken to come from one subject" in found["cautions"][1]
+
+
 def test_other_methods_and_wrong_settings(study):
     values, design = study
     found = compare_groups(values, design, "diet", method="kruskal", permutations=0)
