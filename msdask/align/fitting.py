@@ -3,13 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
+from numba import njit
 
 from msdask.align.reference import Reference
 from msdask.align.warp import Warp, monotone_warp
 from msdask.settings.profiles import AlignMethod
 
 _CURVE = np.linspace(-1, 1, 25)
-_CURVE_BASIS = np.vander(_CURVE, 3)
 _LEAST_SCATTER = 0.04  # peak widths; a few pairs can agree better than that by luck
 _MOST_UNCERTAINTY = 0.25  # peak widths, at the outermost landmarks
 _PAIRS_PER_KNOT = 3
@@ -73,30 +73,55 @@ def _polynomial(
     found: np.ndarray, shift: np.ndarray, precision: np.ndarray, reference: Reference, degree: int
 ) -> Warp | None:
     """None if the pairs leave the curve uncertain at the outermost landmarks."""
-    spare = len(found) - degree - 1
-    if spare < 2 * degree - 1:
+    if len(found) < 3 * degree:
         return None
     first, last = reference.landmarks[0], reference.landmarks[-1]
     middle, half = (first + last) / 2, (last - first) / 2
-    basis = np.vander((found - middle) / half, degree + 1)
-    weighted = basis.T * precision
-    try:
-        covariance = np.linalg.inv(weighted @ basis)
-    except np.linalg.LinAlgError:
-        return None
-    coefficients = covariance @ (weighted @ shift)
-    variance = max(precision @ (shift - basis @ coefficients) ** 2 / spare, _LEAST_SCATTER**2)
-    knots, curve = middle + half * _CURVE, _CURVE_BASIS[:, 2 - degree :]
-    uncertainty = variance * ((curve @ covariance) * curve).sum(axis=1)
+    knots = middle + half * _CURVE
+    shifts, uncertainty, slope = _fit_curve((found - middle) / half, shift, precision, degree)
     allowed = (_MOST_UNCERTAINTY * reference.width_at(knots)) ** 2
     if not ((uncertainty > 0) & (uncertainty <= allowed)).all():
         return None
     # Beyond the landmarks a parabola would run away, so the curve goes on along its chord.
-    shifts, slope = curve @ coefficients, coefficients[-2] / half
     span = reference.knots[-1] - reference.knots[0]
+    rise = slope / half * span
     knots = np.concatenate([[first - span], knots, [last + span]])
-    shifts = np.concatenate([[shifts[0] - slope * span], shifts, [shifts[-1] + slope * span]])
+    shifts = np.concatenate([[shifts[0] - rise], shifts, [shifts[-1] + rise]])
     return monotone_warp(knots, knots + shifts)
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _fit_curve(
+    x: np.ndarray, y: np.ndarray, precision: np.ndarray, degree: int
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """A weighted polynomial fit: its values and variances at `_CURVE`, and its chord's slope.
+
+    Polynomials that are orthogonal over the pairs (Forsythe's recurrence) need no matrix inverse.
+    """
+    pairs, size = len(x), len(x) + len(_CURVE)
+    places, residual = np.empty(size), np.zeros(size)
+    for i in range(size):
+        places[i] = x[i] if i < pairs else _CURVE[i - pairs]
+        residual[i] = y[i] if i < pairs else 0.0
+    basis, before, norm_before = np.ones(size), np.zeros(size), 1.0
+    leverage = np.zeros(size)
+    for _ in range(degree + 1):
+        norm = centre = projection = 0.0
+        for i in range(pairs):
+            norm += precision[i] * basis[i] ** 2
+            centre += precision[i] * basis[i] ** 2 * x[i]
+            projection += precision[i] * basis[i] * residual[i]
+        for i in range(size):
+            residual[i] -= projection / norm * basis[i]
+            leverage[i] += basis[i] ** 2 / norm
+            following = (places[i] - centre / norm) * basis[i] - norm / norm_before * before[i]
+            before[i], basis[i] = basis[i], following
+        norm_before = norm
+    scatter = 0.0
+    for i in range(pairs):
+        scatter += precision[i] * residual[i] ** 2 / (pairs - degree - 1)
+    curve = -residual[pairs:]
+    return curve, max(scatter, _LEAST_SCATTER**2) * leverage[pairs:], (curve[-1] - curve[0]) / 2
 
 
 def _bend(warp: Warp, found: np.ndarray, wanted: np.ndarray) -> Warp:

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numba import njit
 
 from msdask.align.fitting import Match, fit_warp
 from msdask.align.reference import Reference
@@ -85,18 +86,32 @@ def _vote(found: np.ndarray, error: np.ndarray) -> tuple[np.ndarray, float]:
     position = np.log1p(found - found[0] + max(found[0], 0))
     position = (2 * position - position[0] - position[-1]) / max(position[-1] - position[0], 1e-9)
     reach = math.ceil(np.abs(error).max() / _BIN) + 1
+    return _best_line(position, error / _BIN, reach)
+
+
+@njit(cache=True, nogil=True)
+def _best_line(position: np.ndarray, error: np.ndarray, reach: int) -> tuple[np.ndarray, float]:
+    """For each tilt the errors, in bins, are counted in every two neighbouring bins."""
     steps = min(reach, _MOST_TILTS)
-    tilts = np.arange(-steps, steps + 1)[:, None]
     zero = reach + steps + 1
-    bins = (error / _BIN + zero - tilts * position).astype(np.intp)
-    cells = bins + 2 * zero * (tilts + steps)
-    votes = np.bincount(cells.ravel(), minlength=2 * zero * len(tilts)).reshape(len(tilts), -1)
-    tries = (1 + 2 * np.abs(tilts)) * (1 + 2 * np.abs(np.arange(1, 2 * zero) - zero))
-    votes = votes[:, :-1] + votes[:, 1:]
-    # A correction twenty times as far-fetched must win one more pair.
-    score = np.where(votes > 0, votes - np.log(tries) / 3, -np.inf)
-    tilt, offset = divmod(int(score.argmax()), score.shape[1])
-    return (bins[tilt] == offset) | (bins[tilt] == offset + 1), float(tries[tilt, offset])
+    votes = np.empty(2 * zero + 1, np.int64)
+    best, best_tilt, best_offset, best_tries = -np.inf, 0, 0, 1
+    for tilt in range(-steps, steps + 1):
+        votes[:] = 0
+        for i in range(len(error)):
+            votes[int(error[i] + zero - tilt * position[i])] += 1
+        for offset in range(2 * zero - 1):
+            count = votes[offset] + votes[offset + 1]
+            if count > max(best, 0):
+                tries = (1 + 2 * abs(tilt)) * (1 + 2 * abs(offset + 1 - zero))
+                # A correction twenty times as far-fetched must win one more pair.
+                score = count - math.log(tries) / 3
+                if score > best:
+                    best, best_tilt, best_offset, best_tries = score, tilt, offset, tries
+    chosen = np.empty(len(error), np.bool_)
+    for i in range(len(error)):
+        chosen[i] = 0 <= int(error[i] + zero - best_tilt * position[i]) - best_offset <= 1
+    return chosen, float(best_tries)
 
 
 def _chance(count: int, peaks: np.ndarray, reference: Reference) -> float:

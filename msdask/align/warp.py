@@ -7,6 +7,8 @@ from numba import njit
 
 from msdask.preprocess.windows import as_signal
 
+_RUN = 64
+
 
 @dataclass(frozen=True, eq=False)
 class Warp:
@@ -53,7 +55,9 @@ def resample(
     if len(axis) != len(intensity) or len(axis) < 2:
         raise ValueError("resampling needs an intensity for each of at least two positions")
     knots, shifts = _read_only(warp.target), _read_only(warp.source - warp.target)
-    return _interpolate(_read_only(axis), as_signal(intensity), _read_only(onto), knots, shifts)
+    return _interpolate(
+        _read_only(axis), as_signal(intensity), _moved(_read_only(onto), knots, shifts)
+    )
 
 
 def finite_span(row: np.ndarray) -> slice:
@@ -70,28 +74,64 @@ def _read_only(values: np.ndarray) -> np.ndarray:
     return view
 
 
+@njit(cache=True, nogil=True)
+def _moved(onto: np.ndarray, knots: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+    """`onto + np.interp(onto, knots, shifts)` for ascending positions, in loops that vectorise."""
+    positions = np.empty(len(onto))
+    start = 0
+    for knot in range(len(knots) + 1):
+        origin, shift = knots[max(knot - 1, 0)], shifts[max(knot - 1, 0)]
+        stop, slope = len(onto), 0.0
+        if knot < len(knots):
+            stop = _count_below(onto, knots[knot])
+            slope = (shifts[knot] - shift) / (knots[knot] - origin) if knot else 0.0
+        before, after = onto[start:stop], positions[start:stop]
+        for i in range(len(after)):
+            after[i] = before[i] + (shift + slope * (before[i] - origin))
+        start = stop
+    return positions
+
+
+@njit(cache=True, nogil=True)
+def _count_below(ascending: np.ndarray, limit: float) -> int:
+    low, high = 0, len(ascending)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if ascending[middle] < limit else (low, middle)
+    return low
+
+
 @njit(cache=True, nogil=True, error_model="numpy")
-def _interpolate(
-    axis: np.ndarray, signal: np.ndarray, onto: np.ndarray, knots: np.ndarray, shifts: np.ndarray
-) -> np.ndarray:
-    out = np.empty(len(onto), np.float32)
-    one, last = np.uint64(1), np.uint64(len(axis) - 1)  # unsigned indices need no wraparound check
-    above, knot = one, 0
-    origin, shift, slope, next_knot = 0.0, shifts[0], 0.0, knots[0]
-    for i in range(len(onto)):
-        while onto[i] >= next_knot:
-            origin, shift, slope, next_knot = knots[knot], shifts[knot], 0.0, np.inf
-            knot += 1
-            if knot < len(knots):
-                next_knot = knots[knot]
-                slope = (shifts[knot] - shift) / (next_knot - origin)
-        position = onto[i] + (shift + slope * (onto[i] - origin))
-        if position < axis[0] or position > axis[last]:
-            out[i] = np.nan
-            continue
-        while above < last and axis[above] <= position:
-            above += one
-        below = above - one
-        share = (position - axis[below]) / (axis[above] - axis[below])
-        out[i] = signal[below] * (1 - share) + signal[above] * share
+def _interpolate(axis: np.ndarray, signal: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    out = np.empty(len(positions), np.float32)
+    start = _count_below(positions, axis[0])
+    stop = _count_below(positions, np.nextafter(axis[-1], np.inf))
+    out[:start] = out[stop:] = np.nan
+    below, last = 0, len(axis) - 2
+    while start < stop:
+        while below < last and axis[below + 1] <= positions[start]:
+            below += 1
+        # Axes are mostly alike, so that a run of positions lies in a run of intervals.
+        count = min(_RUN, stop - start, last + 1 - below)
+        run, values = positions[start : start + count], out[start:]
+        low, high, left, right = (
+            axis[below:],
+            axis[below + 1 :],
+            signal[below:],
+            signal[below + 1 :],
+        )
+        strays = 0
+        for i in range(len(run)):
+            share = (run[i] - low[i]) / (high[i] - low[i])
+            values[i] = left[i] * (1 - share) + right[i] * share
+            strays += (run[i] < low[i]) | (run[i] > high[i])
+        if strays:
+            for i in range(len(run)):
+                while below < last and axis[below + 1] <= run[i]:
+                    below += 1
+                share = (run[i] - axis[below]) / (axis[below + 1] - axis[below])
+                values[i] = signal[below] * (1 - share) + signal[below + 1] * share
+        else:
+            below += count - 1
+        start += count
     return out

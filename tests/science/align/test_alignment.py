@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
+from msdask.align import fitting
 from msdask.align.fitting import fit_robustly
 from msdask.align.landmarks import distance_to, learn_landmarks
 from msdask.align.matching import gross_error_ppm, match_landmarks
@@ -43,6 +44,25 @@ def test_resampling_matches_numpy(seed):
     expected = np.interp(warp.inverse()(onto), axis, y, left=np.nan, right=np.nan)
     assert_allclose(resample(axis, y, onto, warp=warp), expected, atol=1e-6)
     assert_array_equal(resample(axis, y, axis), y.astype(np.float32))
+
+
+@pytest.mark.parametrize("stretch", [0.97, 0.9996, 1.0004, 1.03])
+def test_resampling_onto_a_like_axis_is_linear_interpolation(stretch):
+    y, ends = np.random.default_rng(0).random(len(MZ)), MZ[[0, -1]] + [-1, 1]
+    expected = np.interp(MZ, MZ * stretch, y, left=np.nan, right=np.nan)
+    assert_allclose(resample(MZ, y, MZ, warp=Warp(ends, ends * stretch)), expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("degree", [1, 2])
+def test_the_curve_and_its_variance_are_those_of_weighted_least_squares(degree):
+    rng = np.random.default_rng(degree)
+    x, y, precision = rng.uniform(-1, 0.4, 12), rng.normal(size=12), rng.uniform(0.1, 9, 12)
+    coefficients, covariance = np.polyfit(x, y, degree, w=np.sqrt(precision), cov=True)
+    basis = np.vander(fitting._CURVE, degree + 1)
+    curve, variance, slope = fitting._fit_curve(x, y, precision, degree)
+    assert_allclose(curve, basis @ coefficients)
+    assert_allclose(variance, np.diag(basis @ covariance @ basis.T))
+    assert slope == pytest.approx(coefficients[-2])
 
 
 @pytest.mark.parametrize(
