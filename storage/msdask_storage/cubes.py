@@ -85,7 +85,7 @@ def _lay_out(
     target = StoredArray(store.files, f"{node}/intensity", intensity)
 
     def mirror(number: int) -> None:
-        _mirror_block(store.results.load(blocks[number][0]).array("intensity"), target, number)
+        _mirror_block(store.results.array(blocks[number][0], "intensity"), target, number)
 
     changed = [n for n in range(len(blocks)) if n >= len(kept) or kept[n] is None]
     list(store.files.map(mirror, changed))

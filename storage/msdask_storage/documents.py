@@ -50,7 +50,9 @@ def is_table(value: Any) -> bool:
 def _hashable(value: Any) -> Any:
     if is_table(value):
         return [[str(name), column.tolist()] for name, column in value.items()]
-    if type(value).__name__ == "ndarray" and value.dtype.kind in "biuf":
+    if type(value).__name__ == "ndarray":
+        if value.dtype.kind not in "biuf":
+            return value.tolist()
         return [value.dtype.str, value.shape, hashlib.sha256(value.tobytes()).hexdigest()]
     return plain(value)
 

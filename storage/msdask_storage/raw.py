@@ -48,7 +48,10 @@ class ContentHasher:
 
     def content(self, spectrum: Spectrum) -> str:
         hashed = hashlib.sha256(self.axis(spectrum).encode())
-        hashed.update(np.ascontiguousarray(spectrum.intensity, "<f8").data)
+        with np.errstate(over="ignore"):  # Half the bytes to hash, where that loses nothing.
+            narrow = np.ascontiguousarray(spectrum.intensity, "<f4")
+        is_exact = (narrow == spectrum.intensity).all()
+        hashed.update(narrow.data if is_exact else spectrum.intensity.astype("<f8").data)
         return hashed.hexdigest()[:24]
 
 

@@ -100,6 +100,11 @@ class Results:
     def load(self, key: str) -> Result:
         return Result(self._files, key)
 
+    def array(self, key: str, name: str) -> StoredArray:
+        """One array of a result, unread, without parsing the result's other values."""
+        node = f"results/{key}/{name}"
+        return StoredArray(self._files, node, read_document(self._files, node))
+
     def load_many(self, keys: Iterable[str], *, whole: bool = False) -> Iterator[Result]:
         """In order, with requests overlapped. `whole` reads their arrays and tables ahead too."""
 

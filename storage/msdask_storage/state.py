@@ -65,7 +65,8 @@ class State:
 
     def usable(self) -> list[Entry]:
         """The entries that were read, are no duplicates and have not been replaced."""
-        return [entry for entry in self.entries.values() if not self.problem(entry)]
+        entries = self.entries.values()
+        return [entry for entry in entries if not (entry.problem or entry.id in self.replaced)]
 
     def samples_without_spectra(self) -> list[str]:
         named = {sample for samples in self.awaited.values() for sample in samples}

@@ -33,7 +33,7 @@ def write_table(files: Files, node: str, table: pd.DataFrame) -> dict[str, Docum
         elif pd.api.types.is_numeric_dtype(column.dtype):
             values = column.to_numpy(float, na_value=np.nan)
         else:
-            values = np.array([str(cell) for cell in column], dtype=object)
+            values = np.array(list(map(str, column.tolist())), dtype=object)
             missing[names[position]] = np.flatnonzero(column.isna()).tolist()
         columns[node_name(names[position])] = values
 

@@ -58,7 +58,7 @@ class Cohort:
         name = _chosen("cube", name, order)
         document = self._cubes[name]
         cube = self._store.results.load(document["attributes"]["result"])
-        blocks = [self._store.results.load(key).array("intensity") for key in cube["blocks"]]
+        blocks = [self._store.results.array(key, "intensity") for key in cube["blocks"]]
         intensity = da.concatenate([_padded(block, cube["shape"][1]) for block in blocks])
         coordinates = {
             member: self._coordinate(f"cubes/{name}/{member}", array)

@@ -1,5 +1,6 @@
 """How time and memory grow with the cohort, and shrink with workers."""
 
+import gc
 import shutil
 import time
 
@@ -115,6 +116,7 @@ def adding_a_batch(scratch, quick):
         names = {path.name for path in chosen}
         sheet = folder / "batch.csv"
         sheet.write_text("\n".join([header, *(r for r in rows if r.split("/")[0] in names)]))
+        gc.freeze()  # As the command does, or a collection of this process's modules may fall here.
         start = time.perf_counter()
         store = Store.open(location)  # Opened anew, so that reading the ledger counts.
         with store.writing():

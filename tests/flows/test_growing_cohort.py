@@ -10,6 +10,7 @@ import xarray as xr
 from msdask.errors import InputError
 from msdask_flows.curation import exclude_samples, restore_samples, thaw_recipes
 from msdask_flows.stages import cube as cube_stage
+from msdask_flows.stages.cube_tables import cube_tables
 from msdask_flows.status import store_status
 from msdask_storage import open_cohort
 from msdask_storage.store import Store
@@ -221,3 +222,11 @@ def test_changed_settings_replace_the_cube_and_changing_back_costs_nothing(facil
     facility.analyse()
     assert facility.computed == {}
     xr.testing.assert_equal(facility.cube(), before)
+
+
+def test_tables_of_a_grown_cube_are_those_of_its_blocks(facility):
+    facility.deliver("first", facility.sheet.iloc[:18])
+    cube = facility.deliver("second", facility.sheet.iloc[18:]).results["cube"]
+    assert len(cube["blocks"]) == 3 and facility.computed["Preprocessing"] == 1
+    for name, expected in cube_tables(facility.store, cube["blocks"], [8, 8, 8], None).items():
+        pd.testing.assert_frame_equal(cube[name], expected)

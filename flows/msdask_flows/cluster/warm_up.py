@@ -20,6 +20,7 @@ def lasting_objects() -> Iterator[None]:
         yield
     finally:
         gc.freeze()
+        gc.set_threshold(20_000)  # A large cohort is many small objects, and hardly any cycles.
         gc.enable()
 
 

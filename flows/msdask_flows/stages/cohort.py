@@ -9,11 +9,14 @@ from msdask.errors import InputError, suggest
 from msdask.naming import natural_order
 from msdask.settings import Settings
 from msdask_storage.raw import Address
-from msdask_storage.state import Entry, State
+from msdask_storage.state import Entry, Label, State
 from msdask_storage.store import Store
 
 IDENTITY_COLUMNS = ("source", "sample", "replicate", "batch", "acquired")
 _ALWAYS_TEXT = {*IDENTITY_COLUMNS, "subject", "gel", "dye"}
+
+# Nearly every stage of an analysis asks for the same table.
+_last_table: tuple[tuple[list[Entry], list[Label]], pd.DataFrame] | None = None
 
 
 def spectrum_table(state: State, entries: Iterable[Entry] | None = None) -> pd.DataFrame:
@@ -22,26 +25,44 @@ def spectrum_table(state: State, entries: Iterable[Entry] | None = None) -> pd.D
     The columns are `IDENTITY_COLUMNS` and the sheets' own. A blank cell takes the value that the
     sample's other replicates agree on; otherwise it is "".
     """
-    chosen = state.usable() if entries is None else entries
-    labelled = [(entry, state.labels[entry.id]) for entry in chosen]
-    labelled.sort(key=lambda pair: (natural_order(pair[1].sample), pair[1].slot))
-    rows = {}
-    for entry, label in labelled:
-        rows[entry.id] = {
-            "source": entry.source,
-            "sample": label.sample,
-            "replicate": str(label.slot + 1) if label.slot >= 0 else "",
-            "batch": entry.batch,
-            "acquired": entry.acquired,
-            **{name: value for name, value in label.values.items() if value},
-        }
-    table = pd.DataFrame(list(rows.values()), index=list(rows), dtype="str")
-    for name in table.columns[table.isna().any()]:
-        by_sample = table.groupby("sample")[name]
-        agreed = by_sample.transform("first").where(by_sample.transform("nunique") == 1)
-        table[name] = table[name].fillna(agreed)
-    extra = [name for name in table.columns if name not in IDENTITY_COLUMNS]
-    return table.reindex(columns=[*IDENTITY_COLUMNS, *extra]).fillna("").rename_axis("id")
+    global _last_table
+    chosen = state.usable() if entries is None else list(entries)
+    given = chosen, [state.labels[entry.id] for entry in chosen]
+    last = _last_table
+    if last is None or last[0] != given:
+        last = _last_table = given, _tabulate(*given)
+    return last[1].copy(deep=False)
+
+
+def _tabulate(entries: list[Entry], labels: list[Label]) -> pd.DataFrame:
+    samples = sorted({label.sample for label in labels}, key=natural_order)
+    ranks = {sample: rank for rank, sample in enumerate(samples)}
+    order = np.lexsort(([each.slot for each in labels], [ranks[each.sample] for each in labels]))
+    entries, labels = [entries[i] for i in order.tolist()], [labels[i] for i in order.tolist()]
+    columns = {
+        "source": [entry.source for entry in entries],
+        "sample": [label.sample for label in labels],
+        "replicate": [str(label.slot + 1) if label.slot >= 0 else "" for label in labels],
+        "batch": [entry.batch for entry in entries],
+        "acquired": [entry.acquired for entry in entries],
+    }
+    for name in dict.fromkeys(name for each in labels for name in each.values if each.values[name]):
+        cells = [label.values.get(name, "") for label in labels]
+        if name in IDENTITY_COLUMNS:
+            cells = [given or known for given, known in zip(cells, columns[name], strict=True)]
+        elif not all(cells):
+            cells = _filled_from_replicates(cells, columns["sample"])
+        columns[name] = cells
+    ids = pd.Index([entry.id for entry in entries], dtype="str", name="id")
+    return pd.DataFrame(columns, index=ids, dtype="str")
+
+
+def _filled_from_replicates(cells: list[str], samples: list[str]) -> list[str]:
+    agreed: dict[str, str] = {}
+    for sample, cell in zip(samples, cells, strict=True):
+        if cell and agreed.setdefault(sample, cell) != cell:
+            agreed[sample] = ""
+    return [cell or agreed.get(sample, "") for sample, cell in zip(samples, cells, strict=True)]
 
 
 def selected_spectra(store: Store, settings: Settings) -> pd.DataFrame:
@@ -74,12 +95,12 @@ def typed_columns(table: pd.DataFrame, factors: Iterable[str] = ()) -> pd.DataFr
             )
     typed = table.where(table != "")
     for name in set(table.columns) - _ALWAYS_TEXT - set(factors):
-        given = typed[name].dropna()
+        given = typed[name].dropna().drop_duplicates()
         # Leading zeros mark codes, such as 007, that a number would not tell apart from 7.
         if given.empty or given.str.match(r"0\d").any():
             continue
-        not_measured = given.str.lower().isin(["na", "n/a", "nan", "#n/a"])
-        numbers = pd.to_numeric(given[~not_measured], errors="coerce").astype(float)
+        given = given[~given.str.lower().isin(["na", "n/a", "nan", "#n/a"])]
+        numbers = pd.to_numeric(given, errors="coerce").astype(float)
         if len(numbers) and np.isfinite(numbers).all():
-            typed[name] = numbers
+            typed[name] = typed[name].map(dict(zip(given, numbers, strict=True))).astype(float)
     return typed

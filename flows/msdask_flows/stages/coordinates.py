@@ -1,5 +1,8 @@
 """The coordinates of a published cube: its axes, batches, times and the sheet's factors."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -7,19 +10,18 @@ from msdask.features import sample_table
 from msdask.settings import Settings
 from msdask_flows.stages.cohort import IDENTITY_COLUMNS, spectrum_table, typed_columns
 from msdask_storage.cubes import Coordinate
-from msdask_storage.results import Result
 from msdask_storage.state import State
 
 _CELL = ("sample", "replicate")
 
 
 def cube_coordinates(
-    state: State, settings: Settings, cube: Result, samples: list[str], axis: np.ndarray
+    state: State, settings: Settings, cube: Mapping[str, Any], samples: list[str], axis: np.ndarray
 ) -> dict[str, Coordinate]:
     table = spectrum_table(state)
     shape, axis_name = cube["shape"][:2], cube["dimensions"][2]
     rows = pd.Index(samples).get_indexer(table["sample"])
-    slots = [state.labels[entry_id].slot for entry_id in table.index.tolist()]
+    slots = np.array([state.labels[entry_id].slot for entry_id in table.index.tolist()])
 
     def per_cell(column: pd.Series, **attributes: str) -> Coordinate:
         values = _as_array(column)
@@ -39,9 +41,10 @@ def cube_coordinates(
         "acquired": per_cell(seconds.round(), units="seconds since 1970-01-01"),
         "excluded": Coordinate(["sample"], np.array([name in state.excluded for name in samples])),
     }
-    typed = typed_columns(table, [name for name in settings.factors if name in table])
+    own = table.columns.difference(IDENTITY_COLUMNS, sort=False)
+    typed = typed_columns(table[["sample", *own]], own.intersection(settings.factors))
     per_sample = sample_table(typed).set_index("sample").reindex(samples)
-    for name in typed.columns.difference(IDENTITY_COLUMNS, sort=False):
+    for name in own:
         label = f"{name}_label" if name in {*coordinates, "intensity"} else name
         if name in per_sample:
             coordinates[label] = Coordinate(["sample"], _as_array(per_sample[name]))

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
-import pandas as pd
 from distributed import Client
 
 from msdask.settings import Settings
 from msdask.spectrum import AXIS_NAMES, Spectrum
 from msdask_flows.stages.cohort import addresses
 from msdask_flows.stages.coordinates import cube_coordinates
+from msdask_flows.stages.cube_tables import cube_tables
 from msdask_flows.stages.runtime import compute_missing
 from msdask_storage.cubes import publish_cube, published
 from msdask_storage.raw import Address
@@ -85,16 +85,20 @@ def build_cube(
     samples, layout = _layout(state, rows)
     blocks = [store.results.key("cube_block", method, cells) for cells in layout]
     key = store.results.key("cube", blocks)
-    if not store.results.has(key):
-        earlier = _earlier_blocks(store, settings.preset, method)
-        jobs = {}
+    cube: Mapping[str, Any]
+    if store.results.has(key):
+        cube = store.results.load(key)
+    else:
+        earlier = _earlier_cube(store, settings.preset, method)
+        missing, jobs = set(store.results.missing(blocks)), {}
         for block, cells in zip(blocks, layout, strict=True):
-            ids = [cell[0] for cell in cells]
-            sources = sorted({earlier[each] for each in ids if each in earlier})
-            places = addresses(state, ids)
-            jobs[block] = (
-                _Job(recipe, processor, review, len(axis), chunks, cells, places, sources),
-            )
+            if block in missing:
+                ids = [cell[0] for cell in cells]
+                sources = _blocks_holding(earlier, ids)
+                places = addresses(state, ids)
+                jobs[block] = (
+                    _Job(recipe, processor, review, len(axis), chunks, cells, places, sources),
+                )
         compute_missing(store, client, _process_block, jobs, label="Preprocessing")
         replicates = 1 + max(cell[2] for cells in layout for cell in cells)
         cube = {
@@ -104,10 +108,10 @@ def build_cube(
             "shape": [len(samples), replicates, len(axis)],
             "chunks": chunks,
             "dimensions": ["sample", "replicate", AXIS_NAMES[settings.kind]],
-            **_tables(store, blocks),
+            **cube_tables(store, blocks, [len(cells) for cells in layout], earlier),
         }
         store.results.save(key, cube, parts=[recipe, *blocks])
-    coordinates = cube_coordinates(state, settings, store.results.load(key), samples, axis)
+    coordinates = cube_coordinates(state, settings, cube, samples, axis)
     publish_cube(store, settings.preset, key, coordinates)
     return key
 
@@ -125,13 +129,18 @@ def _layout(state: State, rows: int) -> tuple[list[str], list[list[tuple[str, in
     return list(positions), layout
 
 
-def _earlier_blocks(store: Store, name: str, method: str) -> dict[str, str]:
-    """For each spectrum that the published cube processed the same way, its block."""
+def _earlier_cube(store: Store, name: str, method: str) -> Result | None:
+    """The published cube, if its spectra were processed the same way."""
     key = published(store, name).get("result")
-    if not key or not store.results.has(key) or store.results.load(key)["method"] != method:
-        return {}
-    cells = store.results.load(key)["cells"]
-    return dict(zip(cells["id"].tolist(), cells["block"].tolist(), strict=True))
+    cube = store.results.load(key) if key and store.results.has(key) else None
+    return cube if cube and cube["method"] == method else None
+
+
+def _blocks_holding(cube: Result | None, ids: list[str]) -> list[str]:
+    if cube is None:
+        return []
+    cells = cube["cells"]
+    return sorted(cells.loc[cells["id"].isin(ids), "block"].unique())
 
 
 def _process_block(store: Store, job: _Job) -> dict[str, Any]:
@@ -177,27 +186,3 @@ def _review(intensity: np.ndarray, spectra: list[dict[str, Any]], review: Review
         verdicts = review(intensity[row, [record["slot"] for record in records]])
         for record, (measures, reason) in zip(records, verdicts, strict=True):
             record["review"] = {"measures": dict(measures), "reason": reason}
-
-
-def _tables(store: Store, blocks: list[str]) -> dict[str, pd.DataFrame]:
-    quality, cells = [], []
-    for block in store.results.load_many(blocks):
-        for record in block["spectra"]:
-            review = record.get("review", {"measures": {}, "reason": ""})
-            reason = "; ".join(filter(None, [record["reason"], review["reason"]]))
-            status = "flagged" if reason else "accepted"
-            measures = {**record["measures"], **review["measures"]}.items()
-            quality.append(
-                {
-                    "id": record["id"],
-                    "status": status if record["accepted"] else "rejected",
-                    "reason": reason,
-                    **{k: v for k, v in measures if v is not None and not isinstance(v, list)},
-                }
-            )
-            if record["accepted"]:
-                cells.append((record["id"], block.key, record["row"], record["slot"]))
-    return {
-        "quality": pd.DataFrame(quality),
-        "cells": pd.DataFrame(cells, columns=["id", "block", "row", "slot"]),
-    }

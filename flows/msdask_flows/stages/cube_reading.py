@@ -28,7 +28,7 @@ class CubeSlice:
 
     def read(self, store: Store, columns: slice = slice(None)) -> np.ndarray:
         """A float32 row per id. NaN marks the ends of the axis that a spectrum does not reach."""
-        array = store.results.load(self.block).array("intensity")
+        array = store.results.array(self.block, "intensity")
         rows, slots = np.array(self.rows), np.array(self.slots)
         start, stop, _ = columns.indices(array.shape[2])
         width = array.chunks[2]

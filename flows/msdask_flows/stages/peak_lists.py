@@ -9,7 +9,6 @@ from distributed import Client
 
 from msdask.errors import InputError
 from msdask.occurrence.calibrants import load_calibrants, required_calibrants
-from msdask.occurrence.peak_list import peak_list
 from msdask.occurrence.window import Window
 from msdask.settings import Settings
 from msdask.settings.occurrence import PeakListSettings
@@ -102,6 +101,8 @@ def _pick_block(
     options: PeakListSettings,
     calibrants: np.ndarray,
 ) -> dict[str, Any]:
+    from msdask.occurrence.peak_list import peak_list  # Here, so that the client loads no numba.
+
     spectra = store.raw.read(Address(block, row) for row, _ in rows)
     lists, records, stop = [], [], 0
     for (_, entry_id), spectrum in zip(rows, spectra, strict=True):
