@@ -1,6 +1,7 @@
 """Writing an analysis's files into the output folder."""
 
 import json
+import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -41,7 +42,8 @@ def write_outputs(analysis: Analysis, folder: Path) -> list[str]:
 
 
 def refuse_to_overwrite_inputs(store: Store, paths: Iterable[Path]) -> None:
-    sources = {Path(entry.file).name: entry.file for entry in store.ledger.state().entries.values()}
+    entries = store.ledger.state().entries.values()
+    sources = {entry.file.rpartition(os.sep)[2]: entry.file for entry in entries}
     for path in paths:
         if path.name in sources and path.resolve() == Path(sources[path.name]).resolve():
             raise InputError(f"This would overwrite the input {path}. Choose another --out.")

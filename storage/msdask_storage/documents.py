@@ -11,6 +11,8 @@ from msdask_storage.files import Files
 
 Document = dict[str, Any]
 
+_STRICT = frozenset({str, int, bool})
+
 
 class DamagedStoreError(RuntimeError):
     """Something the store committed is missing or does not read back."""
@@ -26,10 +28,10 @@ def plain(value: Any) -> Any:
         return value
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None
-    if isinstance(value, Mapping):
-        return {str(name): plain(item) for name, item in value.items()}
     if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
+        return [item if type(item) in _STRICT else plain(item) for item in value]
+    if isinstance(value, Mapping):
+        return {str(k): v if type(v) in _STRICT else plain(v) for k, v in value.items()}
     if hasattr(value, "model_dump"):
         return value.model_dump(mode="json")
     if hasattr(value, "tolist"):

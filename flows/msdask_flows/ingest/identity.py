@@ -1,8 +1,8 @@
 """Telling new measurements from known ones, copies and replacements."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 
 from msdask.readers.matching import default_sample
 from msdask_storage.documents import digest
@@ -26,7 +26,7 @@ def source_name(entry: Entry, inputs: Sequence[str]) -> str:
     path = entry.file
     for given in inputs:
         if f"{path}/".startswith(f"{given}/"):
-            path = path[len(given) - len(Path(given).name) :]
+            path = path[given.rfind(os.sep) + 1 :]
             break
     return f"{path}#{entry.name}" if entry.name else path
 

@@ -1,7 +1,9 @@
 """Reading a batch's files into raw blocks, on workers."""
 
+import os
 import socket
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -56,19 +58,16 @@ def read_measurements(
 
 def _stamp(file: Path, options: str) -> tuple[str, int]:
     """A hash that changes with the file or a companion it is read with, and their size."""
+    parts = [str(file)]  # As text: making the paths would take longer than asking the disk.
     if file.is_dir():
-        parts = [file, *(file / name for name in ("fid", "acqu", "acqus"))]
+        parts += [f"{file}/{name}" for name in ("fid", "acqu", "acqus")]
     elif file.suffix.lower() == ".imzml":
-        parts = sorted(part for part in file.parent.iterdir() if part.stem == file.stem)
-    else:
-        parts = [file]
+        parts = sorted(str(part) for part in file.parent.iterdir() if part.stem == file.stem)
     facts = []
     for part in parts:
-        try:
-            status = part.stat()
-            facts.append((part.name, status.st_size, status.st_mtime_ns, status.st_ctime_ns))
-        except OSError:  # Reading it will say what is wrong.
-            facts.append((part.name, 0, 0, 0))
+        with suppress(OSError):  # Reading it will say what is wrong.
+            status = os.stat(part)  # noqa: PTH116
+            facts.append((part, status.st_size, status.st_mtime_ns, status.st_ctime_ns))
     return digest(str(file), options, facts), sum(fact[1] for fact in facts)
 
 
