@@ -15,7 +15,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from msdask.errors import InputError, abbreviate, suggest
+from msdask.errors import InputError, abbreviate
+from msdask.stats.formula import find_column
 
 __all__ = ["matches"]
 
@@ -135,13 +136,15 @@ class _Parser:
         return chosen
 
     def operand(self) -> _Token:
-        token = self.remaining[-1]
-        if token.kind in ("symbol", "end"):
+        if self.remaining[-1].kind in ("symbol", "end"):
             raise self.unexpected("a column or a value")
-        if token.kind == "column" and token.value not in self.table.columns:
-            hint = suggest(token.value, map(str, self.table.columns))
-            raise InputError(f"there is no column '{token.value}'. {hint} Values go in quotes.")
-        return self.remaining.pop()
+        token = self.remaining.pop()
+        if token.kind != "column":
+            return token
+        try:
+            return token._replace(value=find_column(token.value, self.table.columns))
+        except InputError as error:
+            raise InputError(f"{error} Values go in quotes.") from None
 
     def compare(self, left: _Token, symbol: str, right: _Token) -> np.ndarray:
         kinds = {left.kind, right.kind}

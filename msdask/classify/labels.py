@@ -6,12 +6,15 @@ import pandas as pd
 from msdask.errors import InputError, abbreviate, suggest
 from msdask.naming import natural_order
 from msdask.stats.design import blank_cells, is_control
+from msdask.stats.formula import find_column
 
 
 def text_column(rows: pd.DataFrame, name: str, *, setting: str) -> pd.Series:
     """A column as text, with missing values for blanks."""
-    if name not in rows.columns:
-        raise InputError(f"{setting}: there is no column '{name}'. {suggest(name, rows.columns)}")
+    try:
+        name = find_column(name, rows.columns)
+    except InputError as error:
+        raise InputError(f"{setting}: {error}") from None
     column = rows[name]
     if pd.api.types.is_float_dtype(column):
         return column.map("{:.15g}".format, na_action="ignore")

@@ -21,6 +21,7 @@ from msdask.classify.trial import Trial
 from msdask.errors import InputError, abbreviate
 from msdask.settings.classification import ClassifySettings
 from msdask.stats.cautions import cross_counts, is_lopsided, is_nested
+from msdask.stats.formula import find_column
 from msdask.stats.relabelling import Scheme
 from msdask.stats.samples import subjects_called_na
 
@@ -118,8 +119,8 @@ def make_plan(
     rows: pd.DataFrame, options: ClassifySettings, *, seed: int
 ) -> tuple[Plan, list[str]]:
     """The plan for rows of measurements (`sample` and the sheet's columns), and its cautions."""
-    column, cautions = str(options.column), []
-    labels = per_sample(rows, column, setting="classify")
+    labels = per_sample(rows, str(options.column), setting="classify")
+    column, cautions = str(labels.name), []
     if labels.isna().any():
         blank = labels.index[labels.isna()]
         cautions.append(
@@ -152,7 +153,9 @@ def make_plan(
     groups = None
     if options.scheme == "leave_group_out":
         groups = _groups_to_leave_out(rows, options, classes, codes, units)
-    cautions += _confounding(rows, column, skip=[options.group] if groups else [])
+    cautions += _confounding(
+        rows, column, skip=[find_column(options.group, rows.columns)] if groups else []
+    )
     count, repeats = {
         "k_fold": (min(options.folds, fewest), options.repeats),
         "hold_out": (1, options.repeats),

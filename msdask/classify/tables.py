@@ -20,7 +20,7 @@ from msdask.errors import InputError
 from msdask.settings import Settings
 from msdask.settings.classification import ClassifySettings
 from msdask.settings.loading import load_settings
-from msdask.stats.functions import matched_design
+from msdask.stats.functions import as_numbers, matched_design
 
 
 def cross_validate(
@@ -112,10 +112,7 @@ def _by_sample(
 ) -> tuple[np.ndarray, Plan]:
     values = pd.DataFrame(values)
     rows = matched_design(values, design)
-    try:
-        numbers = values.to_numpy(dtype=float, na_value=np.nan)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"The values must be numbers: {error}.") from None
+    numbers = as_numbers(values)
     if "sample" not in rows:
         if not rows.index.is_unique:
             raise InputError("Row labels repeat. Mark replicates by a `sample` column instead.")

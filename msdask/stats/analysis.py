@@ -10,6 +10,7 @@ from msdask.errors import InputError
 from msdask.features import FeatureMatrix
 from msdask.settings.statistics import TestSettings
 from msdask.stats import cautions, wording
+from msdask.stats.formula import find_column
 from msdask.stats.model_tests import ModelTests
 from msdask.stats.permutation import (
     DEFAULT_PERMUTATIONS,
@@ -93,7 +94,8 @@ class Analysis:
 
     def design_cautions(self) -> list[str]:
         """What the design cannot show, whatever is then tested."""
-        design, strata = self.method.design, self.settings.strata
+        design = self.method.design
+        strata = [find_column(name, self.matrix.rows.columns) for name in self.settings.strata]
         notes = [
             *self.samples.cautions,
             *cautions.numbers_as_groups(self.samples, design),

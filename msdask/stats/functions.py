@@ -40,7 +40,7 @@ def anova(
     model = build_design(design, formula)
     hypotheses = model_hypotheses(model, ss_type, reduced)
     _warn_about_rows(design, model)
-    numbers = _numbers(values)
+    numbers = as_numbers(values)
     fit = fit_model(numbers[model.rows], model.matrix, hypotheses, groups=model.groups)
     p = fit.p
     results = {
@@ -101,7 +101,7 @@ def compare_groups(
     elif blank_cells(rows[["sample"]]).any(axis=None):
         raise InputError("The design's column 'sample' has blank cells.")
     features = pd.DataFrame({"name": np.arange(values.shape[1]), "label": values.columns})
-    matrix = FeatureMatrix(_numbers(values), rows, features, "log")
+    matrix = FeatureMatrix(as_numbers(values), rows, features, "log")
     analysis = (
         ModeratedAnalysis(matrix, study.tests, study.moderated)
         if study.tests.method == "moderated"
@@ -122,7 +122,7 @@ def compare_groups(
     return {name: value for name, value in result.items() if name not in ("exports", "summary")}
 
 
-def _numbers(values: pd.DataFrame) -> np.ndarray:
+def as_numbers(values: pd.DataFrame) -> np.ndarray:
     try:
         return values.to_numpy(dtype=float, na_value=np.nan)
     except (TypeError, ValueError):

@@ -126,7 +126,7 @@ def test_centroided_lists_filters_and_checkpoints(client, peak_lists, tmp_path):
     assert "Grouping peaks" in counts
     assert "Picking peaks" not in counts
     with pytest.raises(InputError, match="'day' differs between the replicates"):
-        run_study(client, tmp_path, [], tests={"formula": "day"}, **settings)
+        run_study(client, tmp_path, [], tests={"formula": "Day"}, **settings)
 
 
 @pytest.mark.parametrize(

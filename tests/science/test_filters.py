@@ -21,7 +21,7 @@ TABLE = pd.DataFrame(
     [
         ('site == "leipzig"', [0, 2]),
         ("site != 'leipzig'", [1, 3]),
-        ('site == ""', [3]),
+        ('Site == ""', [3]),
         ("age >= 40", [1, 2]),
         ("age < 40", [0]),
         ('age < "40"', [0]),

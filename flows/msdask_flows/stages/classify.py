@@ -14,6 +14,7 @@ from msdask.classify.fingerprint import chosen_columns, selection_table, weight_
 from msdask.classify.plan import make_plan
 from msdask.classify.summits import half_widths, name_summits
 from msdask.settings import Settings
+from msdask.stats.formula import find_column
 from msdask_flows.stages.cube_reading import cube_axis
 from msdask_flows.stages.features import load_features
 from msdask_flows.stages.runtime import Upstream
@@ -45,7 +46,7 @@ def cross_validate(store: Store, settings: Settings, client: Client, upstream: U
         named = _named_features(model, assessment, features.features)
     null = run.permuted_accuracies(job, count) if count else np.empty(0)
     cv = assessment.summary(null, exact=plan.labellings(count)[1]) | {
-        "column": options.column,
+        "column": find_column(str(options.column), features.rows.columns),
         "unlabelled": sorted(set(features.rows["sample"]) - set(plan.samples)),
         "selector": options.selector,
         "classifier": options.classifier,

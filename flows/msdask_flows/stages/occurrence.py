@@ -1,7 +1,5 @@
 """The occurrence preset's matrices, its quality report per group and its mass list."""
 
-import re
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -16,6 +14,7 @@ from msdask.occurrence.matrices import occurrence_matrices
 from msdask.occurrence.window import Window
 from msdask.settings import Settings
 from msdask.settings.occurrence import OccurrenceSettings
+from msdask.stats.formula import find_column, parse_formula
 from msdask_flows.stages.cohort import IDENTITY_COLUMNS, selected_spectra, typed_columns
 from msdask_flows.stages.features import feature_result
 from msdask_flows.stages.peak_lists import read_peak_lists
@@ -131,7 +130,7 @@ def report_groups(store: Store, settings: Settings, client: Client, upstream: Up
     """The paper's quality report, for every factor of the sample sheet."""
     rows = typed_columns(selected_spectra(store, settings), settings.factors)
     samples = sample_table(rows).set_index("sample")
-    _refuse_replicate_columns(settings, rows.columns.difference([*samples, "sample"]))
+    _refuse_replicate_columns(settings, rows.columns, samples.columns)
     factors = samples.drop(columns=list(IDENTITY_COLUMNS), errors="ignore")
     factors = factors.select_dtypes(exclude="number")
     factors = factors.loc[:, factors.nunique().between(1, _MOST_GROUPS)]
@@ -145,12 +144,15 @@ def report_groups(store: Store, settings: Settings, client: Client, upstream: Up
     )
 
 
-def _refuse_replicate_columns(settings: Settings, varying: Iterable[str]) -> None:
+def _refuse_replicate_columns(settings: Settings, columns: pd.Index, agreed: pd.Index) -> None:
     """The matrices have one row per sample, which would take its first replicate's label."""
     tests = settings.tests
-    for name in varying:
-        in_formula = re.search(rf"(?<![\w.]){re.escape(name)}(?![\w.])", tests.formula or "")
-        if in_formula or name in (settings.classify.column, *tests.strata):
+    used = [
+        find_column(name, columns) for name in (settings.classify.column, *tests.strata) if name
+    ]
+    used += parse_formula(tests.formula, columns).columns if tests.formula else []
+    for name in used:
+        if name not in (*agreed, "sample"):
             raise InputError(
                 f"'{name}' differs between the replicates of a sample, and the occurrence preset "
                 "counts a sample's replicates together. Use a column that describes samples."

@@ -175,6 +175,12 @@ def test_classes_that_lean_towards_batches_or_sites_get_a_caution():
     assert "recognising the site" in planned(np.arange(40) // 20, {"site": batches})[1][0]
 
 
+def test_columns_are_named_in_any_case():
+    options = {"scheme": "leave_group_out", "group": "site"}
+    plan, cautions = planned(np.arange(40) // 20, {"Site": np.repeat([*"abcd"], 10)}, **options)
+    assert plan.folds == 4 and not cautions
+
+
 def test_small_classes_and_blank_labels_are_explained():
     plan, cautions = planned(["cancer"] * 4 + ["control"] * 4 + [None])
     assert (plan.folds, plan.classes, len(plan.samples)) == (4, ["control", "cancer"], 8)
