@@ -28,8 +28,9 @@ _ROW_NUMBERS = frozenset({"", "index", "no", "nr", "n", "id", "row", "point", "s
 # Columns that may accompany the intensities of one spectrum.
 _COMPANIONS = frozenset(
     {"relintens", "relint", "relative", "relintensity", "relativeintensity"}
-    | {"baseline", "noise", "step", *_ROW_NUMBERS, *MASS_NAMES, *TIME_NAMES}
+    | {"baseline", "noise", "step", "tof", *_ROW_NUMBERS, *MASS_NAMES, *TIME_NAMES}
 )
+_SEVERAL_AXES = "it has several axis columns. Save each spectrum in its own file."
 
 
 def read_spectrum_table(
@@ -122,7 +123,18 @@ def _find_spectra(
         values = table.numbers([axis, *columns])
     except InputError:
         return table.numbers([axis])[0], _column_by_column(table, axis, columns), names, details
+    if any(_is_second_axis(column, values[0]) for column in values[1:]):
+        raise InputError(_SEVERAL_AXES)
     return values[0], list(values[1:]), names, details
+
+
+def _is_second_axis(column: np.ndarray, axis: np.ndarray) -> bool:
+    """Whether supposed intensities run steadily beside the axis, as in pairs of x and y columns."""
+    both = (np.abs(column[:50]) < 1e15) & (np.abs(axis[:50]) < 1e15)
+    own, first = column[:50][both], axis[:50][both]
+    if len(own) < 20 or not (np.diff(own) * np.diff(first) > 0).all():
+        return False
+    return 0.5 < np.ptp(own) / np.ptp(first) < 2 and abs(own[0] - first[0]) <= 0.2 * abs(first[-1])
 
 
 def _unnamed_axis(table: Table) -> int:
@@ -172,10 +184,10 @@ def _intensity_column(table: Table, axis: int, columns: list[int]) -> tuple[int 
         key.rstrip(digits) == axis_key and unit_of(table.names[i]) == unit_of(table.names[axis])
         for i, key in keys.items()
     ):
-        raise InputError("it has several axis columns. Save each spectrum in its own file.")
+        raise InputError(_SEVERAL_AXES)
     named = named_columns(table, _INTENSITY_NAMES)
     has_properties = len(columns) > 1 and not _PEAK_PROPERTIES.isdisjoint(keys.values())
-    if has_properties and (heights := named or named_columns(table, ("i", "area"))):
+    if has_properties and (heights := named or named_columns(table, ("i", "apex", "area"))):
         return heights[0], True
     if not named or sum(key == keys.get(named[0]) for key in keys.values()) > 1:
         return None, False

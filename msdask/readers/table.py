@@ -171,7 +171,12 @@ class Table:
         ]
 
     def _ragged(self, index: int) -> InputError:
-        count = used_width(self._numbered_rows[index][1])
+        cells = self._numbered_rows[index][1]
+        if cells[0].startswith("[") and cells[used_width(cells) - 1].endswith("]"):
+            return InputError(
+                f"{self.describe_row(index)} begins another section. Export only one table."
+            )
+        count = used_width(cells)
         cause = (
             "Is the file cut off, or a value missing?"
             if count < self.width

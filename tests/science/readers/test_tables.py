@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from msdask import InputError
+from msdask import InputError, read_spectra
 from msdask.readers.dispatch import read_file
 from msdask.readers.mass_lists import read_masses
 from msdask.spectrum import Unreadable
@@ -150,3 +150,22 @@ def test_mass_lists(tmp_path):
         assert read_masses(files.saved(path, content)).tolist() == [927.49, 1163.6]
     with pytest.raises(InputError, match="line 3 has no mass"):
         read_masses(files.saved(path, "name,mz\na,927.49\nb,n/a\n"))
+
+
+def test_a_second_axis_is_not_taken_for_a_spectrum(tmp_path):
+    rows = [[1000 + i / 4, i % 7, 1003.5 + i / 4, i % 5] for i in range(40)]
+    with pytest.raises(InputError, match="several axis columns"):
+        read_spectra(files.saved(tmp_path / "pairs.csv", files.text(rows)))
+
+
+def test_an_export_of_several_sections_is_named_as_such(tmp_path):
+    trace = "".join(f"{i / 2}\t{i % 7}\n" for i in range(40))
+    text = f"[Peaks]\nNo\tAt\tArea\n1\t2.5\t9\n2\t3.5\t8\n[Trace A]\nTime\tSignal\n{trace}"
+    with pytest.raises(InputError, match="line 5 begins another section"):
+        read_spectra(files.saved(tmp_path / "a.txt", text), kind="chromatograms")
+
+
+@pytest.mark.parametrize("header", ["Mass,%Area,Apex (mV),Resolution", "m/z,TOF (ns),counts,noise"])
+def test_heights_among_other_columns(tmp_path, header):
+    path = files.saved(tmp_path / "a.csv", f"{header}\n1000.5,1,7,3\n1200.5,2,8,3\n")
+    assert read_spectra(path)[0].intensity.tolist() == [7, 8]
