@@ -21,7 +21,7 @@ _SOURCES = {
     r"Kultima": "Kultima K et al. Normalization and expression changes in predefined sets of "
     "proteins using 2D gel electrophoresis: a proteomic study of L-DOPA induced dyskinesia in an "
     "animal model of Parkinson's disease using DIGE. BMC Bioinformatics 2006;7:475.",
-    r"Bauer|average linkage|index shift": "Bauer C et al. Biomarker discovery and redundancy "
+    r"Bauer|z-scored profiles|index shift": "Bauer C et al. Biomarker discovery and redundancy "
     "reduction towards classification using a multi-factorial MALDI-TOF MS T2DM mouse model "
     "dataset. BMC Bioinformatics 2011;12:140.",
     r"Conrad": "Conrad TOF et al. Sparse Proteomics Analysis - a compressed sensing-based approach "

@@ -82,6 +82,9 @@ def _features(study: Study) -> Iterator[Table]:
         own = tests.reindex(columns=columns).dropna(axis=1, how="all")
         if is_ratio and "comparison" in own:
             own["comparison"] = own["comparison"].str.replace(" - ", " vs ", regex=False)
+        if "comparison" in own and own["comparison"].nunique() > 1:
+            # The p-values beside it are those of the whole term, not of this pair.
+            own = own.rename(columns={"comparison": "largest_difference"})
         order = tests["p"].sort_values(kind="stable").index
         views[term] = about.join(own).join(marks).loc[order[:most]]
     if not views:

@@ -82,9 +82,10 @@ def show_outcome(outcome: "Outcome", out: Path | None, blocks: int) -> None:
     summary, overview = outcome.analysis.summary, outcome.analysis.overview
     spectra = summary["spectra"]
     extra = "".join(f", {spectra[n]} {n}" for n in ("flagged", "excluded") if spectra[n])
+    features = "spots" if outcome.analysis.settings.kind == "gels" else "peaks"
     console.print(
         f"\n{spectra['accepted']} accepted, {spectra['rejected']} rejected{extra}; "
-        f"{summary['samples']} samples, {summary['peaks']} peaks.",
+        f"{summary['samples']} samples, {summary['peaks']} {features}.",
         style="bold",
     )
     rejected = overview["qc"].query("status == 'rejected'")
