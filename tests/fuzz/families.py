@@ -9,13 +9,16 @@ from functools import partial
 
 import numpy as np
 
+from msdask.chromatograms.landmark_table import read_landmarks
 from msdask.readers.discovery import find_files
 from msdask.readers.dispatch import read_file
 from msdask.readers.grid import complete_profile
+from msdask.readers.mass_lists import read_masses
 from msdask.readers.matching import match_sheet
 from msdask.readers.sheet import read_sheet
 from msdask.settings.loading import load_settings
 from msdask.spectrum import Spectrum
+from msdask.stats.sets.members import read_annotation, read_sets
 from msdask.writers.bruker import write_bruker
 from tests.fuzz.mutation import mutate
 from tests.science.readers import files
@@ -119,6 +122,20 @@ def sheets(scratch):
     return [Seed({"a.csv": text.encode()}, _sheet) for text in texts]
 
 
+def lists(scratch):
+    def seed(name, text, read):
+        return Seed({name: text.encode()}, lambda folder: read(folder / name))
+
+    return [
+        seed("a.txt", "1046.54\n2465.2\n", read_masses),
+        seed("a.csv", "name;mass (Da)\nACTH;2465,2\nBK;757,4\n", read_masses),
+        seed("a.csv", "run,landmark,time,target\na,L1,1.5,2\nb,L1,2.5,\n", read_landmarks),
+        seed("a.gmt", "A\tna\tx\ty\nB\t\t1466.2\n", read_sets),
+        seed("a.csv", "set,member\nA,x;y\nB,1466.2\n", read_sets),
+        seed("a.txt", "1\tENO1\n2\tPKM\n", read_annotation),
+    ]
+
+
 def workbooks(scratch):
     def damage_part(data, rng):
         parts = files.unzipped(data)
@@ -156,5 +173,5 @@ def settings(scratch):
 
 FAMILIES = {
     family.__name__: family
-    for family in (bruker, xml, netcdf, tables, sheets, workbooks, archives, settings)
+    for family in (bruker, xml, netcdf, tables, sheets, lists, workbooks, archives, settings)
 }
