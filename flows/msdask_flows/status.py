@@ -13,7 +13,8 @@ def store_status(store: Store) -> dict[str, Any]:
     analyses: dict[str, dict[str, Any]] = {}
     failed_checks: dict[str, str] = {}
     peaks, checked_until = None, 0
-    for name, record in sorted(state.analyses.items(), key=lambda item: item[1]["commit"]):
+    for name in reversed(state.analyses_by_precedence()):
+        record = state.analyses[name]
         if not store.results.has(record["key"]):
             continue
         overview = store.results.load(record["key"])

@@ -89,7 +89,7 @@ class Service:
         status = self.status()
         is_whole = status["spectra"]["accepted"] == accepted
         finished = self.log().splitlines()[-1].partition("Finished: ")[2].startswith("test")
-        return is_whole and status["analyses"].get("default", {}).get("current") and finished
+        return is_whole and status["analyses"].get("service", {}).get("current") and finished
 
     def run_named(self, name):
         runs = self.post("/flow_runs/filter", flow_runs={"name": {"any_": [name]}})

@@ -3,6 +3,7 @@ import shutil
 
 import numpy as np
 import pytest
+from distributed import KilledWorker
 
 from msdask.errors import InputError
 from msdask.settings.loading import load_settings
@@ -88,13 +89,51 @@ def test_an_empty_poll_walks_few_batches_yet_every_change_is_found(tmp_path, mon
     assert [name for _ in range(50) for name in desk.poll()] == ["plate030"]
 
 
-def test_a_postponed_batch_comes_back_unchanged(tmp_path):
+def test_a_transient_fault_brings_a_batch_back_ever_later(tmp_path):
     desk = Desk(tmp_path)
     desk.write("plate/fid")
     desk.poll()
-    desk.inbox.postpone("plate")
-    assert desk.poll(100) == []
-    assert desk.poll(300) == ["plate"]
+    for minutes in (5, 10, 20, 40, 60, 60):
+        desk.inbox.postpone("plate", ConnectionError())
+        assert desk.poll(60 * minutes - 1) == []
+        assert desk.poll(1) == ["plate"]
+        desk.records.clear()
+
+
+def test_after_a_lasting_fault_a_batch_waits_for_a_change_or_a_person(tmp_path):
+    desk, fault = Desk(tmp_path), KilledWorker("block", None, 4)
+    desk.write("plate/fid")
+    desk.poll()
+    desk.inbox.postpone("plate", fault)
+    assert desk.poll(1e6) == []
+    assert len(desk.inbox.poll({}, thorough=True)) == 1
+    desk.inbox.postpone("plate", fault)
+    desk.write("plate/fid", "changed")
+    desk.poll()
+    assert desk.poll(60) == ["plate"]
+
+
+def test_a_file_that_becomes_readable_brings_its_batch_back(tmp_path, monkeypatch):
+    desk = Desk(tmp_path)
+    desk.write("plate/fid")
+    with monkeypatch.context() as patch:  # Permissions would not stop root.
+        patch.setattr(os, "access", lambda path, _: path.name != "fid")
+        desk.poll()
+        assert desk.poll(60) == ["plate"]
+    desk.poll()
+    assert desk.poll(60) == ["plate"]
+
+
+def test_an_interrupted_intake_is_announced_while_it_settles_again(tmp_path):
+    desk = Desk(tmp_path)
+    desk.write("plate/fid")
+    desk.poll()
+    assert not desk.inbox.is_resuming
+    desk.records["plate"] = {"time": "2026-01-01T00:00:00+00:00"}
+    desk.poll()
+    assert desk.inbox.is_resuming
+    assert desk.poll(60) == ["plate"]
+    assert not desk.inbox.is_resuming
 
 
 @pytest.fixture
@@ -143,6 +182,22 @@ def test_sheets_are_found_in_an_archive_beside_a_batch_and_for_the_cohort(plate,
     rows[8:16].assign(group="unsure").to_csv(inbox / "second.csv", index=False)
     assert intake()["spectra"]["accepted"] == 24
     assert list(intake.groups().values()).count("unsure") == 4
+
+
+def test_old_sheets_add_labels_and_never_undo_a_correction(plate, tmp_path, intake):
+    source, inbox, rows = plate[0], tmp_path / "inbox", read_rows(plate[0])[:6]
+    first, second, third = rows["sample"][::2]
+    copy_batch(source, rows[:2].assign(group="wrong"), inbox / "a")
+    copy_batch(source, rows[2:4].drop(columns="group"), inbox / "b")
+    intake()
+    cohort = rows[["sample"]][::2].assign(group=["corrected", "wrong", "waiting"])
+    cohort.to_csv(inbox / "samples.csv", index=False)
+    intake()
+    rows[2:4].assign(group="corrected").to_csv(inbox / "b.csv", index=False)
+    (inbox / "a" / ".DS_Store").touch()
+    copy_batch(source, rows[4:].drop(columns="group"), inbox / "c")
+    intake()
+    assert intake.groups() == {first: "corrected", second: "corrected", third: "waiting"}
 
 
 def test_a_bad_batch_is_recorded_and_taken_when_it_is_mended(plate, tmp_path, intake):

@@ -8,7 +8,7 @@ from msdask.readers import read_spectra
 from msdask.simulate.cohort import simulate_cohort
 from msdask_flows.curation import thaw_recipes
 from msdask_flows.ingest.batch import gather_batch
-from msdask_flows.prediction.batch import predict_batch, write_predictions
+from msdask_flows.prediction.batch import keep_earlier_predictions, predict_batch, write_predictions
 from msdask_flows.prediction.classifier import stored_classifier
 from msdask_storage import open_cohort
 from msdask_storage.maintenance import prune_store
@@ -56,6 +56,14 @@ def test_new_samples_get_their_class_and_the_store_is_untouched(trained, plates,
     assert samples["spectra"].eq(2).all() and samples["note"].isna().all()
     assert answers.spectra["source"].tolist() == [f"new/{file}" for file in rows["file"]]
     assert answers.spectra["class"].tolist() == rows["group"].tolist()
+
+
+def test_earlier_predictions_are_kept(tmp_path):
+    for answer in ("blind", "second", "third"):
+        keep_earlier_predictions(tmp_path)
+        (tmp_path / "predictions.csv").write_text(answer)
+    kept = {path.parent.name: path.read_text() for path in tmp_path.glob("*/*")}
+    assert kept == {"earlier-1": "blind", "earlier-2": "second"}
 
 
 @pytest.mark.parametrize(

@@ -99,7 +99,7 @@ def test_requested_runs_have_typed_parameters_and_their_own_results(service):
     assert "Did you mean 'group'" in service.final_state(wrong)["message"]
     assert service.final_state(folds)["type"] == "COMPLETED"
     analyses = service.status()["analyses"]
-    assert analyses["default"]["current"] and analyses["runs/cross-validation"]["formula"] is None
+    assert analyses["service"]["current"] and analyses["runs/cross-validation"]["formula"] is None
     summary = pd.read_json(service.out / "runs/cross-validation/summary.json", typ="series")
     assert (summary["cv"]["scheme"], summary["cv"]["permutations"]) == ("leave_group_out", 9)
 
@@ -209,7 +209,7 @@ def test_the_ui_shows_runs_and_artifacts_in_a_browser(service):
         if "img" in each["data"]
     )
     with sync_playwright() as playwright:
-        flags = ["--disable-gpu", "--disable-quic"]
+        flags = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
         page = playwright.chromium.launch(executable_path=chromium, args=flags).new_page()
         page.set_default_timeout(180_000)
         page.route(lambda url: not url.startswith(service.url), lambda route: route.abort())
@@ -232,4 +232,4 @@ def test_sigterm_stops_a_busy_service_and_all_it_started(service):
     eventually(lambda: have_ended(children), seconds=60)
     assert "Cancelled: permutations" in service.log().partition("Stopping.")[2]
     assert "Traceback" not in service.log()
-    assert service.status()["analyses"]["default"]["current"]
+    assert service.status()["analyses"]["service"]["current"]

@@ -9,6 +9,8 @@ from msdask_flows.cli import options as o
 
 SampleNames = Annotated[list[str], typer.Argument(metavar="SAMPLE...", help="Sample names.")]
 
+_UPDATE = "A running service updates the results; otherwise run `msdask analyze`."
+
 
 def status(
     store: o.StorePath,
@@ -46,7 +48,7 @@ def exclude(
     from msdask_storage.store import Store
 
     exclude_samples(Store.open(store), samples, reason)
-    print(f"Excluded {len(samples)} sample(s). Run `msdask analyze` to update the results.")
+    print(f"Excluded {len(samples)} sample(s). {_UPDATE}")
 
 
 def restore(samples: SampleNames, store: o.StorePath) -> None:
@@ -60,7 +62,7 @@ def restore(samples: SampleNames, store: o.StorePath) -> None:
     from msdask_storage.store import Store
 
     restore_samples(Store.open(store), samples)
-    print(f"Restored {len(samples)} sample(s). Run `msdask analyze` to update the results.")
+    print(f"Restored {len(samples)} sample(s). {_UPDATE}")
 
 
 def rebuild(store: o.StorePath) -> None:

@@ -1,11 +1,13 @@
 """The commands that apply a study to new batches: `serve` and `predict`."""
 
+import os
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 from msdask_flows.cli import options as o
+from msdask_flows.cluster.worker import ONE_THREAD
 
 
 def serve(
@@ -29,6 +31,7 @@ def serve(
       msdask serve --inbox inbox --store study.zarr --config study.toml --out results
     """
     flags = dict(locals())
+    os.environ.update(ONE_THREAD)  # As for `analyze`, so that both round alike.
     from msdask_flows.cli.service_process import run_service
 
     run_service(flags)

@@ -18,7 +18,7 @@ _UNFINISHED = (".part", ".partial", ".filepart", ".tmp", ".crdownload")
 @dataclass(frozen=True)
 class Snapshot:
     signature: str
-    """Changes with the name, size or time of anything in the delivery."""
+    """Changes with the name, size, time or readability of anything in the delivery."""
     files: int
     has_marker: bool
     marked_last: bool
@@ -64,9 +64,9 @@ class Delivery:
             for path, facts in found.items()
             if not self.is_marker(path) and (path != self.path or path.is_file())
         ]
-        # Not the ctime: changing permissions, or remounting a share, changes no measurement.
+        # Not the ctime: remounting a share, or a backup, changes no measurement.
         signature = digest(
-            sorted((str(path.relative_to(self.path.parent)), *found[path][:2]) for path in found)
+            sorted((str(path.relative_to(self.path.parent)), *found[path][:-1]) for path in found)
         )
         is_last = bool(marked) and max(marked) >= max(written, default=0)
         return Snapshot(signature, files, bool(marked), is_last)
@@ -101,12 +101,12 @@ def _is_table(name: str) -> bool:
     return name.lower().endswith(TABLE_SUFFIXES)
 
 
-def _facts(path: Path) -> tuple[int, int, int]:
+def _facts(path: Path) -> tuple[int, int, bool, int]:
     try:
         status = path.stat()
     except OSError:
-        return -1, 0, 0
-    return status.st_size, status.st_mtime_ns, status.st_ctime_ns
+        return -1, 0, False, 0
+    return status.st_size, status.st_mtime_ns, os.access(path, os.R_OK), status.st_ctime_ns
 
 
 def _files_under(folder: Path) -> Iterator[Path]:

@@ -19,6 +19,7 @@ from msdask_flows.inbox.watch import Arrival
 from msdask_flows.ingest.batch import Batch, Receipt, gather_batch, ingest
 from msdask_flows.study import announce_receipt
 from msdask_flows.workflows import quality_stages
+from msdask_storage.documents import digest
 from msdask_storage.store import Store
 
 _COHORT_SHEET = "samples"
@@ -47,12 +48,17 @@ def is_wanted(arrival: Arrival, settings: Settings) -> bool:
 
 
 def take(store: Store, settings: Settings, client: Client, arrival: Arrival, step: Step) -> Intake:
-    """Nothing is recorded about the delivery yet, so that an interrupted intake is repeated."""
+    """The delivery is not yet recorded as taken, so that an interrupted intake is repeated."""
     with store.writing():
         batch = step("find files", partial(_gather, settings, arrival))
-        receipt = step("ingest", partial(ingest, store, settings, client, batch))
+        name, sheet = arrival.delivery.name, digest(batch.sheet.rows) if batch.sheet else None
+        # A sheet that comes again with a mended file must not undo later corrections.
+        is_news = sheet != store.ledger.state().batches.get(name, {}).get("sheet")
+        receipt = step("ingest", partial(ingest, store, settings, client, batch, relabel=is_news))
         announce_receipt(receipt)
-        if not batch.sheet:
+        if is_news:
+            _commit(store, name, {"sheet": sheet})
+        if batch.files:
             _label_from_cohort_sheets(store, settings, client, batch, step)
         if not batch.files or not store.ledger.state().usable():
             return Intake(batch, receipt)
@@ -74,13 +80,14 @@ def _gather(settings: Settings, arrival: Arrival) -> Batch:
 def _label_from_cohort_sheets(
     store: Store, settings: Settings, client: Client, batch: Batch, step: Step
 ) -> None:
-    """Apply the rows of the inbox's sheets that were waiting for this batch."""
+    """Add the labels that were waiting for this batch in the inbox's sheets."""
     for name, facts in store.ledger.state().batches.items():
         path = batch.inputs[0].parent / name
         if facts.get("inbox") and is_cohort_sheet(path) and is_sheet(path, settings):
             try:
                 sheet = gather_batch([], path, settings, name=name)
-                announce_receipt(step("label", partial(ingest, store, settings, client, sheet)))
+                label = partial(ingest, store, settings, client, sheet, relabel=False)
+                announce_receipt(step("label", label))
             except InputError as error:
                 logger.warning("%s", error)
             else:

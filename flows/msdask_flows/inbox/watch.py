@@ -3,17 +3,18 @@
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from math import inf
 from pathlib import Path
 from typing import Any
 
 from msdask.settings.operations import ServiceSettings
+from msdask_flows.faults import pause_after
 from msdask_flows.inbox.deliveries import Delivery, list_deliveries
 
 Records = Mapping[str, Mapping[str, Any]]
 """The ledger's facts by batch. Under `inbox` are the `signature` and `stamp` of what was taken."""
 
 _REVISITED = 2
-_POSTPONED_SECONDS = 300
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,16 @@ class Arrival:
         return self.delivery.snapshot().signature == self.signature
 
 
+@dataclass
+class _Waiting:
+    """A state of a delivery that has not been taken. A change starts afresh."""
+
+    signature: str
+    since: float
+    pause: float = 0
+    postponed_until: float = -inf
+
+
 class Inbox:
     """Settling is timed on this machine's clock: an instrument's or a share's may be wrong."""
 
@@ -35,18 +46,24 @@ class Inbox:
         self, folder: Path, settings: ServiceSettings, clock: Callable[[], float] = time.monotonic
     ) -> None:
         self.folder, self._settings, self._clock = folder, settings, clock
-        self._seen: dict[str, tuple[str, float]] = {}
+        self._seen: dict[str, _Waiting] = {}
         self._stamps: dict[str, str] = {}
-        self._postponed: dict[str, float] = {}
         self._polls = 0
-        self._next_look = float("inf")
+        self.is_resuming = False
+        """Whether the last poll found a batch that is stored, but whose intake was cut short."""
+        self._next_look = inf
 
     def poll(self, records: Records, *, thorough: bool = False) -> list[Arrival]:
-        """What is there to take. Of the batches taken before, only a few are walked through."""
-        self._next_look = float("inf")
+        """What is there to take. Of the batches taken before, only a few are walked through.
+
+        A `thorough` poll walks through all, and ends every postponement.
+        """
+        self._next_look = inf
         deliveries = list_deliveries(self.folder, self._settings.ready_file)
         present = {each.name for each in deliveries}
         self._seen = {name: seen for name, seen in self._seen.items() if name in present}
+        for waiting in self._seen.values() if thorough else ():
+            waiting.postponed_until = -inf
         revisited = present if thorough else self._revisited(records, present)
         arrivals = []
         for delivery in deliveries:
@@ -58,15 +75,27 @@ class Inbox:
             self._stamps[name] = stamp
             if signature := self._complete_signature(delivery, taken.get("signature")):
                 arrivals.append(Arrival(delivery, signature, stamp))
+        # A recorded outcome has an `error`, if only None.
+        unfinished = {
+            name for name in self._seen if name in records and "error" not in records[name]
+        }
+        is_settling = self._next_look < inf
+        self.is_resuming = is_settling and bool(unfinished - {a.delivery.name for a in arrivals})
         return arrivals
 
     def has_settled(self) -> bool:
         """Whether a delivery's settle time has run out since the last poll."""
         return self._clock() >= self._next_look
 
-    def postpone(self, name: str) -> None:
-        """Leave a delivery alone for a while, after a fault that was not its own."""
-        self._postponed[name] = self._clock() + _POSTPONED_SECONDS
+    def postpone(self, name: str, fault: Exception) -> None:
+        """Leave a delivery of the last poll alone until it changes or the fault may be over."""
+        waiting = self._seen[name]
+        waiting.pause = pause_after(fault, waiting.pause)
+        waiting.postponed_until = self._clock() + waiting.pause
+
+    def pass_over(self, name: str) -> None:
+        """Leave a delivery of the last poll alone until it changes."""
+        self._seen[name].postponed_until = inf
 
     def _revisited(self, records: Records, present: set[str]) -> set[str]:
         """The latest batches, whose copying may only have stalled, and a few others in turn."""
@@ -79,15 +108,16 @@ class Inbox:
 
     def _complete_signature(self, delivery: Delivery, taken: str | None) -> str | None:
         snapshot, now = delivery.snapshot(), self._clock()
-        before, since = self._seen.pop(delivery.name, (None, now))
+        waiting = self._seen.pop(delivery.name, None)
         if snapshot.signature == taken:
             return None
-        since = since if before == snapshot.signature else now
-        self._seen[delivery.name] = snapshot.signature, since
+        if waiting is None or waiting.signature != snapshot.signature:
+            waiting = _Waiting(snapshot.signature, now)
+        self._seen[delivery.name] = waiting
         if not snapshot.files or (self._settings.require_ready and not snapshot.has_marker):
             return None
         wait = 0 if snapshot.marked_last else self._settings.settle_seconds
-        complete_at = max(since + wait, self._postponed.get(delivery.name, since))
+        complete_at = max(waiting.since + wait, waiting.postponed_until)
         if now < complete_at:
             self._next_look = min(self._next_look, complete_at)
             return None

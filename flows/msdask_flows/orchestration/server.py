@@ -13,8 +13,8 @@ from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 
 from msdask.errors import InputError
+from msdask_flows.cluster import LOOPBACK
 
-LOOPBACK = "127.0.0.1"
 _START_SECONDS = 600
 _UNFINISHED = "database-unfinished"
 

@@ -11,6 +11,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime
 from functools import partial
+from itertools import count
+from math import inf
 from uuid import UUID
 
 import httpx
@@ -22,21 +24,22 @@ from prefect.exceptions import ObjectNotFound
 from prefect.states import Crashed, Pending
 
 from msdask_flows.analysis import Step
-from msdask_flows.faults import RunCancelled, explain, is_transient
+from msdask_flows.faults import RunCancelled, explain, pause_after
 from msdask_flows.inbox.intake import forget, is_wanted
 from msdask_flows.inbox.watch import Arrival, Inbox
 from msdask_flows.orchestration.deployments import ANALYSIS, INBOX, parse_request, register
 from msdask_flows.orchestration.markdown import printable
 from msdask_flows.orchestration.runs import run_as_flow
-from msdask_flows.orchestration.service_flows import take_batch, update_analysis
+from msdask_flows.orchestration.service_flows import STANDING, take_batch, update_analysis
 from msdask_flows.orchestration.study_flow import analysis_title
 from msdask_flows.site import Site
+from msdask_storage.state import ONE_OFF
 
 Work = Callable[[Client, Step], object]
 
 _TURN_SECONDS = 2
+_TURNS_PER_CHECK = 30
 _RECOVERY_SECONDS = 10
-_REPEAT_SECONDS = 300
 
 logger = logging.getLogger("msdask")
 
@@ -51,17 +54,21 @@ class Service:
     ) -> None:
         self._site, self._api, self._workers, self._stopping = site, api, workers, stopping
         self._inbox = Inbox(site.inbox, site.settings.service)
-        self._deployments = register(api, site.name, site.settings.service)
+        self._analysed: tuple[int, bool] | None = None
+        self._analyse_from = self._analysis_pause = 0.0
+        self._register()
+
+    def _register(self) -> None:
+        self._deployments = register(self._api, self._site.name, self._site.settings.service)
         self._flows = {id_: flow for flow, id_ in self._deployments.items()}
-        self._passed_over: set[str] = set()
-        self._analysed: int | None = None
-        self._analyse_from = 0.0
 
     def run(self) -> None:
         """Work until told to stop. No fault of a run, the server or the store ends this."""
-        poll, last_fault = True, ""
+        poll, last_fault, turns = True, "", count()
         while not self._stopping.is_set():
             try:
+                if poll or next(turns) % _TURNS_PER_CHECK == 0:
+                    self._restore_deployments()
                 if poll:  # Just started, or back from a fault.
                     self._close_abandoned_runs()
                 self._turn(poll)
@@ -74,6 +81,14 @@ class Service:
         with suppress(httpx.HTTPError, ValueError):  # Or polls would pile up as late runs.
             for deployment in self._flows:
                 self._api.pause_deployment(deployment)
+
+    def _restore_deployments(self) -> None:
+        """They may have been deleted in the UI, or lost with the server's database."""
+        try:
+            for deployment in self._flows:
+                self._api.read_deployment(deployment)
+        except ObjectNotFound:
+            self._register()
 
     def _close_abandoned_runs(self) -> None:
         unfinished = {
@@ -134,12 +149,10 @@ class Service:
     def _arrivals(self, *, thorough: bool = False) -> list[Arrival]:
         arrivals = []
         for arrival in self._inbox.poll(self._site.store.ledger.state().batches, thorough=thorough):
-            if arrival.signature in self._passed_over:
-                continue
             if is_wanted(arrival, self._site.settings):
                 arrivals.append(arrival)
             else:
-                self._passed_over.add(arrival.signature)
+                self._inbox.pass_over(arrival.delivery.name)
                 logger.info("%s is no batch, nor the sheet of one here.", arrival.delivery.name)
         # Sheets for the whole cohort go last, after the spectra they may describe.
         return sorted(arrivals, key=lambda each: each.delivery.is_table)
@@ -153,30 +166,32 @@ class Service:
             if not self._stopping.is_set() and arrival.is_unchanged():
                 name, work = arrival.delivery.name, partial(take_batch, self._site, arrival)
                 fault = self._execute(self._new_run(INBOX), name, work)
-                if fault and is_transient(fault):
-                    self._inbox.postpone(name)
+                if fault and arrival.is_unchanged():
+                    self._inbox.postpone(name, fault)
 
     def _should_analyse(self) -> bool:
         if self._site.settings.service.analysis_cron or self._stopping.is_set():
             return False
         state = self._site.store.ledger.state()
-        is_due = state.version != self._analysed and time.monotonic() >= self._analyse_from
-        return is_due and bool(state.entries)
+        # `msdask check --repair` drops an analysis, and leaves the cohort's version as it is.
+        is_new = (state.version, STANDING in state.analyses) != self._analysed
+        is_due = is_new or time.monotonic() >= self._analyse_from
+        # An interrupted batch is classified before the classifier learns from it.
+        return is_due and bool(state.entries) and not self._inbox.is_resuming
 
     def _analyse(self, run: FlowRun) -> None:
         site, version = self._site, self._site.store.ledger.state().version
-        work = partial(update_analysis, site.store, site.settings, site.settings.preset, site.out)
+        work = partial(update_analysis, site.store, site.settings, STANDING, site.out)
         fault = self._execute(run, analysis_title(site.settings), work)
-        if fault and is_transient(fault):
-            self._analyse_from = time.monotonic() + _REPEAT_SECONDS
-        else:  # An analysis that the cohort cannot answer yet waits for the cohort to change.
-            self._analysed = version
+        self._analysed = version, STANDING in site.store.ledger.state().analyses
+        self._analysis_pause = pause_after(fault, self._analysis_pause) if fault else 0
+        self._analyse_from = time.monotonic() + (self._analysis_pause or inf)
 
     def _answer(self, flow: str, run: FlowRun, client: Client, step: Step) -> None:
         site, request = self._site, parse_request(flow, run.parameters)
         settings = request.settings(site.settings)
         self._rename(run, f"{request.name}: {analysis_title(settings)}")
-        name = f"runs/{request.name}"
+        name = ONE_OFF + request.name
         update_analysis(site.store, settings, name, site.out / name, client, step)
 
     def _rename(self, run: FlowRun, name: str) -> None:

@@ -8,7 +8,7 @@ from distributed import Client
 from msdask.errors import InputError
 from msdask.settings import Settings
 from msdask_flows.analysis import Step, analyse
-from msdask_flows.faults import ServiceStopping, explain, is_transient
+from msdask_flows.faults import RunCancelled, ServiceStopping, explain
 from msdask_flows.inbox.intake import Intake, record, take
 from msdask_flows.inbox.watch import Arrival
 from msdask_flows.orchestration.artifacts import (
@@ -18,10 +18,13 @@ from msdask_flows.orchestration.artifacts import (
     publish_predictions,
 )
 from msdask_flows.outputs import write_outputs
-from msdask_flows.prediction.batch import predict_batch, write_predictions
+from msdask_flows.prediction.batch import keep_earlier_predictions, predict_batch, write_predictions
 from msdask_flows.prediction.classifier import stored_classifier
 from msdask_flows.site import Site
 from msdask_storage.store import Store
+
+STANDING = "service"
+"""The name of the service's own analysis, which `msdask analyze` therefore never replaces."""
 
 logger = logging.getLogger("msdask")
 
@@ -38,8 +41,11 @@ def take_batch(site: Site, arrival: Arrival, client: Client, step: Step) -> None
     except ServiceStopping:
         raise
     except Exception as error:
-        emit("failed", name, f"Batch {name} failed: {explain(error)}")
-        record(site.store, arrival, explain(error), final=not is_transient(error))
+        # A batch that went away while it was read, as with its share, is not to blame.
+        final = isinstance(error, InputError | RunCancelled) and arrival.is_unchanged()
+        if final or explain(error) != site.store.ledger.state().batches.get(name, {}).get("error"):
+            emit("failed", name, f"Batch {name} failed: {explain(error)}")
+        record(site.store, arrival, explain(error), final=final)
         raise
     record(site.store, arrival, None)
 
@@ -48,16 +54,18 @@ def _predict(site: Site, intake: Intake, client: Client, step: Step) -> None:
     batch, name = intake.batch, intake.receipt.batch
     folder = site.out / "predictions" / name
     if folder.exists() and not intake.receipt.added:
-        return  # Answers given before the classifier had seen the batch are worth more.
-    if site.settings.preset not in site.store.ledger.state().analyses:
+        return
+    learns = site.settings.classify.column is not None
+    if learns and STANDING not in site.store.ledger.state().analyses:
         logger.info("%s is not classified: there is no classifier yet.", name)
         return
     try:
-        classifier = stored_classifier(site.store, site.settings.preset)
+        classifier = stored_classifier(site.store, STANDING if learns else None)
         answers = step("predict", lambda: predict_batch(site.store, classifier, client, batch))
     except InputError as error:  # The batch itself is sound, and stored.
         logger.warning("%s is not classified. %s", name, error)
         return
+    keep_earlier_predictions(folder)
     write_predictions(answers, folder)
     publish_predictions(answers)
     logger.info("%s", answers.sentence())

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -50,7 +51,7 @@ class Predictions:
 
     def sentence(self) -> str:
         counts = self.samples["class"].value_counts().sort_index()
-        parts = [f"{count} {name}" for name, count in counts.items() if name]
+        parts = [f"{number} {name}" for name, number in counts.items() if name]
         parts += [f"{counts['']} without a class"] if "" in counts else []
         return f"Predicted {self.column} for {len(self.samples)} sample(s): {', '.join(parts)}."
 
@@ -85,6 +86,14 @@ def write_predictions(predictions: Predictions, folder: Path) -> None:
     prepare_folder(folder)
     for name, table in zip(FILES, (predictions.samples, predictions.spectra), strict=True):
         LocalFiles(str(folder)).write(name, csv_text(table).encode())
+
+
+def keep_earlier_predictions(folder: Path) -> None:
+    """Answers given before the classifier had seen the batch cannot be had again."""
+    earlier = next(path for n in count(1) if not (path := folder / f"earlier-{n}").exists())
+    for name in FILES:
+        if (folder / name).exists():
+            LocalFiles(str(earlier)).write(name, (folder / name).read_bytes())
 
 
 def _read(path: Path, settings: Settings) -> Iterator[Spectrum | Unreadable]:

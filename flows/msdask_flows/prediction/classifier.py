@@ -48,10 +48,9 @@ class StoredClassifier:
 
 
 def stored_classifier(store: Store, name: str | None = None) -> StoredClassifier:
-    """That of the named analysis, or of the latest that has one."""
+    """That of the named analysis, or of the latest that has one. A trial in the UI comes last."""
     state = store.ledger.state()
-    latest_first = sorted(state.analyses, key=lambda each: -state.analyses[each]["commit"])
-    for each in [name] if name else latest_first:
+    for each in [name] if name else state.analyses_by_precedence():
         analysis = Analysis.latest(store, each)
         if "classify" not in (stages := analysis.overview["stages"]):
             continue
