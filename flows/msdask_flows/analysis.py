@@ -39,11 +39,11 @@ class Analysis:
 
     @classmethod
     def latest(cls, store: Store, name: str | None = None) -> "Analysis":
-        analyses = store.ledger.state().analyses
+        state = store.ledger.state()
+        analyses = state.analyses
         if not analyses:
             raise InputError(f"{store.location} has no results yet. Run `msdask analyze` first.")
-        if name is None:
-            name = max(analyses, key=lambda each: analyses[each]["commit"])
+        name = name or state.analyses_by_precedence()[0]
         if name not in analyses:
             raise InputError(f"There is no analysis '{name}'. {suggest(name, analyses)}")
         return cls(store, analyses[name]["key"])

@@ -9,6 +9,7 @@ import pandas as pd
 
 from msdask import __version__
 from msdask.errors import abbreviate
+from msdask.readers.sample_names import possible_replicates
 from msdask.settings import Settings
 from msdask_flows.stages.cohort import (
     IDENTITY_COLUMNS,
@@ -58,7 +59,7 @@ def save_overview(store: Store, settings: Settings, keys: Mapping[str, str]) -> 
         name: list(dict.fromkeys(line for result in results for line in result.get(name, [])))
         for name in ("cautions", "findings", "methods")
     }
-    sentences["cautions"] += _cohort_cautions(state, qc, results[0])
+    sentences["cautions"] += _cohort_cautions(state, qc, results[0], has_subjects="subject" in used)
     rejected = qc[qc["status"] == "rejected"]
     summary |= {name: sentences[name] for name in ("findings", "cautions")}
     overview = {
@@ -115,7 +116,9 @@ def _quality_table(
     return qc.assign(**{name: column for name, column in measures.items() if name not in qc})
 
 
-def _cohort_cautions(state: State, qc: pd.DataFrame, first: Result) -> list[str]:
+def _cohort_cautions(
+    state: State, qc: pd.DataFrame, first: Result, *, has_subjects: bool
+) -> list[str]:
     cautions = []
     used = qc[qc["status"].isin(_USED)]
     rejected = qc[qc["status"] == "rejected"]
@@ -135,6 +138,12 @@ def _cohort_cautions(state: State, qc: pd.DataFrame, first: Result) -> list[str]
     if absent := state.samples_without_spectra():
         cautions.append(
             f"{len(absent)} sample(s) in a sample sheet have no spectrum: {abbreviate(absent)}."
+        )
+    may_be_replicates = used["sample"].is_unique and not has_subjects
+    if may_be_replicates and (alike := possible_replicates(used["sample"].tolist())):
+        cautions.append(
+            f"'{alike[0]}' and '{alike[1]}' count as independent samples. If they are replicates, "
+            "give them one `sample`; if they come from one individual, one `subject`."
         )
     learnt_from = first.get("learnt_from", 0)
     if 0 < 4 * learnt_from < min(len(used), first.get("could_use", 0)):

@@ -4,6 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
+ONE_OFF = "runs/"
+"""How the names of analyses that were started from the Prefect UI begin."""
+
 
 class Entry(NamedTuple):
     """One measurement that was offered to the store, usable or not."""
@@ -67,6 +70,11 @@ class State:
         """The entries that were read, are no duplicates and have not been replaced."""
         entries = self.entries.values()
         return [entry for entry in entries if not (entry.problem or entry.id in self.replaced)]
+
+    def analyses_by_precedence(self) -> list[str]:
+        """The latest first, but one-off runs after all others."""
+        commits = {name: record["commit"] for name, record in self.analyses.items()}
+        return sorted(commits, key=lambda name: (name.startswith(ONE_OFF), -commits[name]))
 
     def samples_without_spectra(self) -> list[str]:
         named = {sample for samples in self.awaited.values() for sample in samples}

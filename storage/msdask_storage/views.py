@@ -23,7 +23,7 @@ def open_cohort(path: str | os.PathLike[str]) -> "Cohort":
 
 
 class Cohort:
-    """A snapshot of a store. `name` selects a preset; the default is the latest analysed."""
+    """A snapshot of a store. `name` is that of an analysis; the default is the latest."""
 
     def __init__(self, store: Store) -> None:
         self._store = store
@@ -54,8 +54,10 @@ class Cohort:
 
     def cube(self, name: str | None = None) -> xr.Dataset:
         """`intensity(sample, replicate, mz)` with the factors as coordinates."""
-        order = sorted(self._cubes, key=lambda each: self._commit_of(each))
-        name = _chosen("cube", name, order)
+        if self._state.analyses and (name is None or name not in self._cubes):
+            preset = self._overview(name)["summary"]["settings"]["preset"]
+            name = preset if preset in self._cubes else name
+        name = _chosen("cube", name, sorted(self._cubes))
         document = self._cubes[name]
         cube = self._store.results.load(document["attributes"]["result"])
         blocks = [self._store.results.array(key, "intensity") for key in cube["blocks"]]
@@ -99,11 +101,8 @@ class Cohort:
     def _listed(self) -> list[str]:
         return [name for name in self._store.files.children("cubes") if name != "zarr.json"]
 
-    def _commit_of(self, name: str) -> int:
-        return self._state.analyses.get(name, {}).get("commit", 0)
-
     def _analysis(self, name: str | None) -> dict[str, Any]:
-        order = sorted(self._state.analyses, key=self._commit_of)
+        order = self._state.analyses_by_precedence()[::-1]
         return self._state.analyses[_chosen("analysis", name, order)]
 
     def _overview(self, name: str | None) -> Result:

@@ -82,6 +82,7 @@ def _get_workers_ready(flags: Mapping[str, Any], formula: str | None, classify: 
 
 
 def _job(flags: Mapping[str, Any], settings: "Settings") -> "Job":
+    from msdask_flows.cli.preflight import check_first_sheet
     from msdask_flows.ingest.batch import gather_batch
     from msdask_flows.outputs import prepare_folder
     from msdask_flows.study import Job
@@ -94,10 +95,12 @@ def _job(flags: Mapping[str, Any], settings: "Settings") -> "Job":
             flags.get("samples"),
             settings,
             name=flags.get("batch"),
-            ignore=[Path(flags["store"])],
+            ignore=[Path(flags["store"]), *filter(None, [flags.get("config")])],
         )
     if out and Path(flags["store"]).resolve() in (out.resolve(), *out.resolve().parents):
         raise InputError(f"--out {out} lies inside the store. Choose a folder of its own.")
+    if batch and out and not Store(flags["store"]).exists():
+        check_first_sheet(batch.sheet, settings)
     store = Store.open(flags["store"], create=bool(batch and batch.files))
     if out:
         prepare_folder(out)

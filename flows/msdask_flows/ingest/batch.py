@@ -75,11 +75,11 @@ def ingest(
     client: Client,
     batch: Batch,
     *,
-    facts: Mapping[str, Any] | None = None,
+    relabel: bool = True,
 ) -> Receipt:
     """Store the batch with one commit, or with none if it holds nothing new.
 
-    `facts` are recorded about the batch in the same commit.
+    Without `relabel`, the sheet only adds what is missing, so that later corrections stand.
     """
     with store.writing():
         state = store.ledger.state()
@@ -90,13 +90,16 @@ def ingest(
         rows, stored_rows, unmatched = _match(state, batch, offered)
         arrivals = identify(state, offered, rows)
         arrivals.rows = stored_rows | arrivals.rows
+        for key, row in () if relabel else arrivals.rows.items():
+            if (label := state.labels.get(key)) and label.from_sheet:
+                arrivals.rows[key] = row | label.values | {"sample": label.sample}
         labels = changed_labels(state, arrivals, name)
-        record = dict(facts or {})
+        record = {}
         if arrivals.new:
             now = datetime.now(UTC).isoformat(timespec="seconds")
-            record |= {"time": now, "inputs": [str(path) for path in batch.inputs[:20]]}
+            record = {"time": now, "inputs": [str(path) for path in batch.inputs[:20]]}
         awaited = _awaited(state, batch.sheet, unmatched)
-        if arrivals.new or labels or arrivals.replaced or awaited or record:
+        if arrivals.new or labels or arrivals.replaced or awaited:
             state = store.ledger.commit(
                 "ingest",
                 after=state,

@@ -5,9 +5,10 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from msdask.errors import InputError, suggest
+from msdask.errors import InputError
 from msdask.naming import natural_order
 from msdask.settings import Settings
+from msdask.stats.formula import find_column
 from msdask_storage.raw import Address
 from msdask_storage.state import Entry, Label, State
 from msdask_storage.store import Store
@@ -88,11 +89,10 @@ def addresses(state: State, ids: Iterable[str]) -> list[Address]:
 
 def typed_columns(table: pd.DataFrame, factors: Iterable[str] = ()) -> pd.DataFrame:
     """Blanks become missing, and a column of numbers a covariate unless it is declared a factor."""
-    for name in factors:
-        if name not in table.columns:
-            raise InputError(
-                f"factors: there is no column '{name}'. {suggest(name, table.columns)}"
-            )
+    try:
+        factors = [find_column(name, table.columns) for name in factors]
+    except InputError as error:
+        raise InputError(f"factors: {error}") from None
     typed = table.where(table != "")
     for name in set(table.columns) - _ALWAYS_TEXT - set(factors):
         given = typed[name].dropna().drop_duplicates()

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from msdask.features import sample_table
+from msdask.readers.labels import label_key
 from msdask.settings import Settings
 from msdask_flows.stages.cohort import IDENTITY_COLUMNS, spectrum_table, typed_columns
 from msdask_storage.cubes import Coordinate
@@ -42,7 +43,9 @@ def cube_coordinates(
         "excluded": Coordinate(["sample"], np.array([name in state.excluded for name in samples])),
     }
     own = table.columns.difference(IDENTITY_COLUMNS, sort=False)
-    typed = typed_columns(table[["sample", *own]], own.intersection(settings.factors))
+    # A declared factor may only come with a later sheet.
+    declared = set(map(label_key, settings.factors))
+    typed = typed_columns(table[["sample", *own]], [n for n in own if label_key(n) in declared])
     per_sample = sample_table(typed).set_index("sample").reindex(samples)
     for name in own:
         label = f"{name}_label" if name in {*coordinates, "intensity"} else name
