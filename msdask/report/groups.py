@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from msdask.naming import natural_order
+from msdask.stats.design import blank_cells
 
 MOST_LEVELS = 24
 _MOST_FACTORS = 5
@@ -27,7 +28,7 @@ def grouping_factors(labels: pd.DataFrame, studied: list[str]) -> list[str]:
     factors = []
     others = labels.columns.drop(list(_NOT_GROUPS), errors="ignore")
     for name in dict.fromkeys([*(each for each in studied if each in labels), *others]):
-        pairs = labels.loc[labels[name] != "", list({"sample": 0, name: 0})].drop_duplicates()
+        pairs = labelled(labels, name)[list({"sample": 0, name: 0})].drop_duplicates()
         levels = pairs[name].drop_duplicates()
         if not 2 <= len(levels) <= MOST_LEVELS or not pairs["sample"].is_unique:
             continue
@@ -35,6 +36,11 @@ def grouping_factors(labels: pd.DataFrame, studied: list[str]) -> list[str]:
         if name in studied or (is_text and len(levels) < samples):
             factors.append(name)
     return factors[:_MOST_FACTORS]
+
+
+def labelled(rows: pd.DataFrame, column: str) -> pd.DataFrame:
+    """The rows that have a label in this column, as the statistics judge it."""
+    return rows[~blank_cells(rows[[column]])[column]]
 
 
 def levels_of(column: pd.Series) -> list[str]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from msdask.features import FeatureMatrix
-from msdask.report.groups import grouping_factors, levels_of, studied_columns
+from msdask.report.groups import grouping_factors, labelled, levels_of, studied_columns
 from msdask.report.thinning import evenly
 
 Results = Mapping[str, Mapping[str, Any]]
@@ -78,7 +78,7 @@ class Study:
 
     def levels(self, column: str) -> list[str]:
         """In natural order, after any reference level (such as "control") of the statistics."""
-        levels = levels_of(self.spectra.rows[column]) if column else []
+        levels = levels_of(labelled(self.spectra.rows, column)[column]) if column else []
         stated = self.summary.get("tests", {}).get("factors", {}).get(column)
         if not stated and self.summary.get("cv", {}).get("column") == column:
             stated = self.summary["cv"]["classes"]

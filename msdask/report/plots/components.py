@@ -36,7 +36,7 @@ def pca(study: Study) -> Plot | None:
         if len(levels) > MOST_LEVELS:
             runs = np.array_split(np.array(levels, dtype=object), len(f.COLOURS))
             groups = {f"{run[0]} to {run[-1]}": rows[column].isin(run) for run in runs}
-        groups["(blank)"] = rows[column] == ""
+        groups["(blank)"] = ~rows[column].isin(levels)
         text = rows["sample"] + "\n" + rows["source"]
         style = {"size": 7 if len(rows) < 300 else 5, "opacity": 0.8}
         data = [
