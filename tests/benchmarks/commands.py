@@ -19,6 +19,8 @@ REPLICATES = 4
 @dataclass(frozen=True)
 class Usage:
     seconds: float
+    client_seconds: float
+    """The processor time of the command's own process, which holds the scheduler too."""
     client_gb: float
     worker_gb: float
     """The highest resident memory of any one process that the command started."""
@@ -42,7 +44,7 @@ def planted_masses(folder):
 def msdask(*arguments):
     """Run the command to its end, watching the memory of its processes."""
     command = [sys.executable, "-m", "msdask_flows", *map(str, arguments)]
-    start, peaks = time.perf_counter(), {}
+    start, peaks, busy = time.perf_counter(), {}, 0.0
     process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
     while True:
         try:
@@ -50,12 +52,13 @@ def msdask(*arguments):
             break
         except subprocess.TimeoutExpired:
             with suppress(psutil.Error):
+                busy = sum(process.cpu_times()[:2])
                 for each in (process, *process.children(recursive=True)):
                     peaks[each.pid] = max(peaks.get(each.pid, 0), each.memory_info().rss / 1e9)
     seconds = time.perf_counter() - start
     if process.returncode:
         raise RuntimeError(errors)
-    return Usage(seconds, peaks.pop(process.pid, 0), max(peaks.values(), default=0))
+    return Usage(seconds, busy, peaks.pop(process.pid, 0), max(peaks.values(), default=0))
 
 
 def fresh_run(scratch, folder, *flags):

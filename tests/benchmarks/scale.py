@@ -47,6 +47,11 @@ def cohort_size(scratch, quick):
             "GB",
             note=f"{small.client_gb:.2f} GB at {few:,}; the cube is {many * POINTS * 4e-9:.1f} GB",
         ),
+        Measurement(
+            "The client's processor time for each further spectrum",
+            1000 * (large.client_seconds - small.client_seconds) / (many - few),
+            "ms",
+        ),
     ]
 
 

@@ -130,7 +130,7 @@ def permutation_memory(scratch: Path, quick: bool) -> Measurement:
         f"worker {few.worker_gb:.2f} and {more.worker_gb:.2f}"
     )
     work = f"Memory of {many:,} permutations over that of 10,000, 200 x 1,000"
-    return Measurement(work, growth, "x", at_most=1.1, note=note)
+    return Measurement(work, growth, "×", at_most=1.1, note=note)
 
 
 def _two_groups():
