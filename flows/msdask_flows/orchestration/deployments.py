@@ -106,8 +106,8 @@ REQUESTS: dict[str, type[Request]] = {
 
 
 def parse_request(flow: str, parameters: dict[str, Any]) -> Request:
-    # A field that is cleared in the UI's form arrives as empty text.
-    given = {name: value for name, value in parameters.items() if value not in ("", None)}
+    # A field that is cleared in the UI's form arrives as empty text or an empty list.
+    given = {name: value for name, value in parameters.items() if value not in ("", [], None)}
     try:
         return REQUESTS[flow].model_validate(given)
     except ValidationError as error:
