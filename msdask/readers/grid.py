@@ -105,7 +105,8 @@ def complete_profile(spectrum: Spectrum) -> tuple[np.ndarray, np.ndarray]:
 def _restore_zeros(mz: np.ndarray, intensity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     steps, step = np.diff(mz), _grid_step(mz)
     spans = np.where(steps > 1.5 * step + _rounding(mz, steps) / 2, np.rint(steps / step), 1)
-    if spans.sum() > limits.MAX_POINTS:
+    # One mistyped mass must not turn a small file into tens of millions of zeros.
+    if spans.sum() > min(limits.MAX_POINTS, max(2_000_000, 200 * len(mz))):
         # A zero at each side of a gap prevents a plateau just as well.
         gaps = np.flatnonzero(spans > 2)
         edges = np.column_stack([mz[gaps] + step[gaps], mz[gaps + 1] - step[gaps]]).ravel()

@@ -39,6 +39,13 @@ def test_dropped_zeros_do_not_become_plateaus(read, mz, decimals):
     assert_allclose(restored.sum(), intensity.sum(), rtol=0.02)
 
 
+def test_a_mistyped_mass_does_not_fill_the_memory(read):
+    mz = np.r_[AXES["even"][:50], 10021000.5]
+    (spectrum,) = read(export(mz, np.full(len(mz), 50), 2))
+    axis, intensity = complete_profile(spectrum)
+    assert len(axis) < 60 and np.interp(5000, axis, intensity) == 0
+
+
 def test_a_jump_in_the_calibration_is_not_filled_with_zeros(read):
     mz = AXES["even"] + 0.6 * (AXES["even"] > 2000)
     (spectrum,) = read(export(mz, np.full(len(mz), 50), 4))
