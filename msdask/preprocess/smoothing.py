@@ -6,12 +6,11 @@ from typing import Literal
 import numpy as np
 from numba import njit
 
-from msdask.preprocess.windows import Size, as_signal, whole_halves
+from msdask.preprocess.windows import TILE, Size, as_signal, whole_halves
 
 Smoothing = Literal["savitzky_golay", "gaussian", "median", "moving_average", "none"]
 
 _DEGREE = 3
-_TILE = 2048  # points that stay in the first-level cache while all weights pass over them
 
 
 def smooth(
@@ -69,8 +68,8 @@ def _convolve(
     margin = (len(padded) - edges[-1]) // 2
     out = np.empty(edges[-1], np.float32)
     for stretch in range(len(halves)):
-        for start in range(edges[stretch], edges[stretch + 1], _TILE):
-            tile = out[start : min(start + _TILE, edges[stretch + 1])]
+        for start in range(edges[stretch], edges[stretch + 1], TILE):
+            tile = out[start : min(start + TILE, edges[stretch + 1])]
             centre = padded[margin + start :]
             for i in range(len(tile)):
                 tile[i] = 0

@@ -3,6 +3,7 @@
 from typing import Literal
 
 import numpy as np
+from numba import njit
 
 Transformation = Literal["sqrt", "log", "none"]
 
@@ -14,12 +15,19 @@ def transform(
 
     The square root suits counting noise, the logarithm noise that is proportional to the signal.
     """
-    signal = np.array(intensity, dtype=np.float32)
+    signal = np.array(intensity, dtype=np.float32, order="C")
     if method == "none":
         return signal
-    np.maximum(signal, 0, out=signal)
     if method == "sqrt":
-        return np.sqrt(signal, out=signal)
+        _take_root(signal.reshape(-1))
+        return signal
+    np.maximum(signal, 0, out=signal)
     signal /= np.float32(offset)
     signal += 1
     return np.log2(signal, out=signal)
+
+
+@njit(cache=True, nogil=True)
+def _take_root(signal: np.ndarray) -> None:
+    for i in range(len(signal)):
+        signal[i] = np.sqrt(np.float32(0) if signal[i] < 0 else signal[i])

@@ -4,6 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+TILE = 2048
+"""Points that stay in the first-level cache while a kernel passes over them many times."""
+
 
 class Windows(NamedTuple):
     """A size in points for each stretch of a profile: `sizes[k]` holds from `edges[k]` on.

@@ -1,6 +1,7 @@
 """The preprocessing kernels on one core, against MALDIquant, MaldiAMRKit and pyOpenMS."""
 
 import subprocess
+import time
 
 import numpy as np
 from numpy.testing import assert_allclose
@@ -10,13 +11,15 @@ from msdask.preprocess.normalisation import area_weights, scale_factor
 from msdask.preprocess.smoothing import smooth
 from msdask.preprocess.transformation import transform
 from msdask.simulate.cohort import Instrument
-from tests.benchmarks.harness import Comparison, best_time, peer_python, run_r
+from tests.benchmarks.harness import Comparison, peer_python, run_r
 
 POINTS = 42_388
 HALF_WINDOW = 10
 TOPHAT_HALF_WINDOW = 100
+# Both sides repeat for equally long and give their mean, which is what a batch of spectra costs.
+SECONDS = 10
 
-# A peer reads m/z and counts from one file, writes its answer to another, and prints its best time.
+# A peer reads m/z and counts from one file, writes its answer to another, and prints its times.
 _MALDIQUANT = f"""
 suppressMessages(library(MALDIquant))
 files <- commandArgs(TRUE)
@@ -29,7 +32,9 @@ chain <- function() {{
 }}
 writeBin(intensity(chain()), files[2])
 timed <- function() {{ start <- Sys.time(); chain(); as.numeric(Sys.time() - start, units="secs") }}
-cat(min(replicate(as.integer(files[3]), timed())))
+times <- c()
+while (sum(times) < as.numeric(files[3])) times <- c(times, timed())
+cat(mean(times), min(times))
 """
 _PYTHON_PEER = """
 import sys, time
@@ -37,13 +42,13 @@ import numpy as np
 mz, counts = np.fromfile(sys.argv[1]).reshape(2, -1)
 {definitions}
 times = []
-for _ in range(int(sys.argv[3])):
+while sum(times) < float(sys.argv[3]):
     spectrum = fresh()
     start = time.perf_counter()
     spectrum = chain(spectrum)
     times.append(time.perf_counter() - start)
 np.asarray(answer(spectrum), float).tofile(sys.argv[2])
-print(min(times))
+print(np.mean(times), min(times))
 """
 _MALDIAMRKIT = f"""
 import pandas as pd
@@ -84,21 +89,21 @@ def chain(spectrum):
 
 def against_maldiquant(scratch, quick):
     mz, counts, files = _prepare(scratch, quick)
-    ours, found = _time_snip_chain(mz, counts, 100, area_weights(mz))
-    theirs = float(run_r(_MALDIQUANT, *files))
+    ours, found = _time_snip_chain(mz, counts, 100, area_weights(mz), files)
+    theirs = run_r(_MALDIQUANT, *files)
     _agree(found, files, margin=0)
     note = "the whole spectrum agrees to 1e-5 of its highest point"
-    return Comparison(_snip_work(100), "MALDIquant", ours, theirs, 20, note)
+    return _compare(_snip_work(100), "MALDIquant", ours, theirs, 20, note)
 
 
 def against_maldiamrkit(scratch, quick):
     mz, counts, files = _prepare(scratch, quick)
-    ours, found = _time_snip_chain(mz, counts, 40, np.ones(POINTS, np.float32))
+    ours, found = _time_snip_chain(mz, counts, 40, np.ones(POINTS, np.float32), files)
     theirs = _run_peer(scratch, "maldiamrkit==0.22.1", _MALDIAMRKIT, files)
     # The peer extrapolates past the ends, which also changes the sum that it divides by.
     _agree(found, files, margin=820, rescale=True)
     note = "agrees to 1e-5 of the highest point away from the ends"
-    return Comparison(_snip_work(40), "MaldiAMRKit", ours, theirs, 20, note)
+    return _compare(_snip_work(40), "MaldiAMRKit", ours, theirs, 20, note)
 
 
 def against_pyopenms(scratch, quick):
@@ -108,32 +113,48 @@ def against_pyopenms(scratch, quick):
         smoothed = smooth(counts, half_window=HALF_WINDOW)
         return remove_baseline(mz, smoothed, method="tophat", half_window=TOPHAT_HALF_WINDOW)
 
-    ours, found = best_time(chain, repeats=200)
+    ours, found = _repeat(chain, files)
     theirs = _run_peer(scratch, "pyopenms==3.6.0", _PYOPENMS, files)
     _agree(found, files, margin=0)
     work = f"Savitzky-Golay and top-hat, {POINTS:,} points"
     note = "the whole spectrum agrees to 1e-5 of its highest point"
-    return Comparison(work, "pyOpenMS", ours, theirs, 2, note)
+    return _compare(work, "pyOpenMS", ours, theirs, 2, note)
 
 
 def _prepare(scratch, quick):
-    """A simulated spectrum, and the arguments of a peer: input, output and repeats."""
+    """A simulated spectrum, and the arguments of a peer: input, output and seconds."""
     rng, instrument = np.random.default_rng(0), Instrument(POINTS)
     masses = instrument.draw_masses(120, rng)
     counts = instrument.acquire(masses, rng.lognormal(8, 1, len(masses)), rng).astype(np.int32)
     given, answer = scratch / "kernel_input.bin", scratch / "kernel_answer.bin"
     np.array([instrument.mz, counts]).tofile(given)
     answer.unlink(missing_ok=True)
-    return instrument.mz, counts, (given, answer, 20 if quick else 200)
+    return instrument.mz, counts, (given, answer, 1 if quick else SECONDS)
 
 
-def _time_snip_chain(mz, counts, half_window, weights):
+def _time_snip_chain(mz, counts, half_window, weights, files):
     def chain():
         smoothed = smooth(transform(counts), half_window=HALF_WINDOW)
         corrected = remove_baseline(mz, smoothed, half_window=half_window)
         return corrected / np.float32(scale_factor(corrected, weights))
 
-    return best_time(chain, repeats=200)
+    return _repeat(chain, files)
+
+
+def _repeat(chain, files):
+    """The mean and the shortest time of the chain, and its answer."""
+    answer, times = chain(), []
+    end = time.perf_counter() + files[2]
+    while (start := time.perf_counter()) < end:
+        chain()
+        times.append(time.perf_counter() - start)
+    return (np.mean(times), min(times)), answer
+
+
+def _compare(work, peer, ours, printed, target, note):
+    mean, shortest = map(float, printed.split()[-2:])
+    note = f"{note}; {shortest / ours[1]:.1f}× between the fastest single calls"
+    return Comparison(work, peer, ours[0], mean, target, note)
 
 
 def _snip_work(half_window):
@@ -144,7 +165,7 @@ def _run_peer(scratch, requirement, definitions, files):
     script = _PYTHON_PEER.format(definitions=definitions)
     command = [peer_python(scratch, requirement), "-c", script, *map(str, files)]
     done = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True)
-    return float(done.stdout.split()[-1])
+    return done.stdout
 
 
 def _agree(found, files, *, margin, rescale=False):

@@ -72,6 +72,23 @@ def test_snip_matches_pybaselines_away_from_the_ends():
     assert_allclose(snip(y, half_window=20)[210:-210], expected[210:-210], rtol=1e-6)
 
 
+@pytest.mark.parametrize("step", [1, 7])
+@pytest.mark.parametrize(
+    ("edges", "halves"),
+    [([0, 4096], [17]), ([0, 100, 2049, 6000, 9001], [3, 120, 40, 300]), ([0, 7000], [2500])],
+)
+def test_snip_in_tiles_equals_whole_passes(edges, halves, step):
+    y = counts(edges[-1]).astype(np.float32)
+    expected, reach, distance = y.copy(), np.repeat(halves, np.diff(edges)), max(halves)
+    while distance:
+        inner = expected[distance:-distance]
+        means = (expected[: -2 * distance] + expected[2 * distance :]) / 2
+        np.minimum(inner, means, out=inner, where=reach[distance:-distance] >= distance)
+        distance = max(distance - step, distance // 2)
+    windows = Windows(np.array(edges), np.array(halves))
+    assert_array_equal(snip(y, half_window=windows, step=step), expected)
+
+
 def test_convex_hull_matches_qhull():
     x = np.linspace(30, 100, 500) ** 2
     y = counts(500) + np.round(1e6 / x)
