@@ -12,6 +12,8 @@ _PEAKS_PER_KNOT = 10
 
 def mean_profile(replicates: np.ndarray) -> np.ndarray:
     """The mean of the replicates that cover each point; NaN where none does."""
+    if len(replicates) == 1:
+        return replicates[0]
     covering = (~np.isnan(replicates)).sum(axis=0, dtype=replicates.dtype)
     return np.nansum(replicates, axis=0) / np.where(covering > 0, covering, np.nan)
 

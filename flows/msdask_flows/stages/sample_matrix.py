@@ -47,9 +47,9 @@ class SampleMatrix:
         return [self.blocks, self.rows]
 
     def open(self, store: Store) -> Any:
-        """Something to slice like an array: the array itself if it is no more than one block."""
+        """Something to slice like an array: the array itself if it is no more than two blocks."""
         stacked = _Stacked(store, self)
-        return stacked[:] if self.shape[1] <= block_width(self.shape[0]) else stacked
+        return stacked[:] if self.shape[1] <= 2 * block_width(self.shape[0]) else stacked
 
     def covered(self, store: Store) -> np.ndarray:
         """The columns that can be chosen: on a profile, those that every sample reaches."""
