@@ -7,6 +7,7 @@ import sys
 import time
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import count
 
 import psutil
 
@@ -46,14 +47,15 @@ def msdask(*arguments):
     command = [sys.executable, "-m", "msdask_flows", *map(str, arguments)]
     start, peaks, busy = time.perf_counter(), {}, 0.0
     process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
-    while True:
+    for tick in count():
         try:
-            errors = process.communicate(timeout=0.25)[1]
+            errors = process.communicate(timeout=0.025)[1]
             break
         except subprocess.TimeoutExpired:
             with suppress(psutil.Error):
                 busy = sum(process.cpu_times()[:2])
-                for each in (process, *process.children(recursive=True)):
+                # The client's peak, while it writes the report, is brief. Listing children is slow.
+                for each in (process, *(() if tick % 10 else process.children(recursive=True))):
                     peaks[each.pid] = max(peaks.get(each.pid, 0), each.memory_info().rss / 1e9)
     seconds = time.perf_counter() - start
     if process.returncode:

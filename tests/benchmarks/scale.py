@@ -1,12 +1,15 @@
 """How time and memory grow with the cohort, and shrink with workers."""
 
-import gc
+import os
 import shutil
 import time
+
+import numpy as np
 
 from msdask.settings.loading import load_settings
 from msdask_flows.analysis import directly, run_stages
 from msdask_flows.cluster import dask_client
+from msdask_flows.cluster.warm_up import lasting_objects
 from msdask_flows.ingest.batch import gather_batch, ingest
 from msdask_flows.study import Job, run_job
 from msdask_flows.workflows import feature_stages
@@ -105,9 +108,9 @@ def _stage_times(scratch, client, folder, study):
     return seconds
 
 
-def _empty_store(scratch):
-    shutil.rmtree(scratch / "store.zarr", ignore_errors=True)
-    return Store.open(scratch / "store.zarr", create=True)
+def _empty_store(scratch, name="store.zarr"):
+    shutil.rmtree(scratch / name, ignore_errors=True)
+    return Store.open(scratch / name, create=True)
 
 
 def adding_a_batch(scratch, quick):
@@ -121,7 +124,8 @@ def adding_a_batch(scratch, quick):
         names = {path.name for path in chosen}
         sheet = folder / "batch.csv"
         sheet.write_text("\n".join([header, *(r for r in rows if r.split("/")[0] in names)]))
-        gc.freeze()  # As the command does, or a collection of this process's modules may fall here.
+        with lasting_objects():  # Leaves the garbage collector as the command sets it.
+            pass
         start = time.perf_counter()
         store = Store.open(location)  # Opened anew, so that reading the ledger counts.
         with store.writing():
@@ -132,13 +136,25 @@ def adding_a_batch(scratch, quick):
         assert len(receipt.added) == len(chosen) * REPLICATES
         return seconds
 
-    def cost(cohort, batch):
-        location = _empty_store(scratch).location
-        add(location, samples[: cohort // REPLICATES])
-        return add(location, samples[::-1][batch * step :][:step])
+    def cohort(size):
+        location = _empty_store(scratch, f"cohort-{size}.zarr").location
+        add(location, samples[: size // REPLICATES])
+        return location
+
+    def cost(original, batch):
+        location = scratch / "store.zarr"
+        shutil.rmtree(location, ignore_errors=True)
+        shutil.copytree(original, location, copy_function=os.link)
+        os.sync()  # Or the batch's commit would wait for the disk to take the cohort too.
+        return add(location, samples[::-1][batch % batches * step :][:step])
 
     with dask_client(settings.cluster) as client:
-        few, many = (min(cost(n, batch) for batch in range(batches)) for n in (100, large))
+        cohorts = cohort(100), cohort(large)
+        # In turns, so that both meet the same load on the host.
+        rounds = [[cost(each, batch) for each in cohorts] for batch in range(3 * batches)]
+    few, many = np.median(rounds, axis=0)
+    for each in cohorts:
+        shutil.rmtree(each)
     work = f"Adding 100 spectra to {large:,}, against adding them to 100"
-    note = f"{many:.2f} s against {few:.2f} s; ingest and preprocessing on running workers"
+    note = f"medians of {many:.2f} s and {few:.2f} s; ingest and preprocessing on running workers"
     return Measurement(work, many / few, "×", at_most=1.5, note=note)
