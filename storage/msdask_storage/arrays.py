@@ -100,7 +100,12 @@ class StoredArray:
         counts = (-(-size // step) for size, step in zip(self.shape, self.chunks, strict=True))
         return product(*map(range, counts))
 
-    def write_chunks(self, values: np.ndarray, *, durable: bool = False) -> None:
+    def write_chunks(self, values: np.ndarray) -> None:
+        for path, data in self.encoded_chunks(values):
+            self.files.write(path, data)
+
+    def encoded_chunks(self, values: np.ndarray) -> Iterator[tuple[str, bytes]]:
+        """Each chunk's path and bytes."""
         for index in self.chunk_indices():
             part = values[self._extent(index)]
             if part.shape == self.chunks:
@@ -108,7 +113,7 @@ class StoredArray:
             else:
                 chunk = np.full(self.chunks, self.document["fill_value"], self.dtype)
                 chunk[tuple(map(slice, part.shape))] = part
-            self.files.write(self.chunk_path(index), _encode(chunk), durable=durable)
+            yield self.chunk_path(index), _encode(chunk)
 
     def read_chunk(self, index: Sequence[int]) -> np.ndarray:
         path = self.chunk_path(index)
@@ -181,9 +186,8 @@ def write_array(
     *,
     dimensions: Sequence[str],
     chunks: Sequence[int] | None = None,
-    durable: bool = False,
 ) -> Document:
     document = array_document(values.shape, values.dtype, dimensions=dimensions, chunks=chunks)
-    StoredArray(files, node, document).write_chunks(values, durable=durable)
-    write_document(files, node, document, durable=durable)
+    StoredArray(files, node, document).write_chunks(values)
+    write_document(files, node, document)
     return document

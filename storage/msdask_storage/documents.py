@@ -96,7 +96,11 @@ def encode_document(document: Document) -> bytes:
 
 
 def write_document(files: Files, node: str, document: Document, *, durable: bool = False) -> None:
-    files.write(document_path(node), encode_document(document), durable=durable)
+    path, data = document_path(node), encode_document(document)
+    if durable:
+        files.write_durably([(path, data)])
+    else:
+        files.write(path, data)
 
 
 def find_document(files: Files, node: str) -> Document | None:

@@ -4,6 +4,7 @@ import os
 import shutil
 import uuid
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeVar
@@ -14,6 +15,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 PARTIAL_SUFFIX = ".partial"
+_CONCURRENT_SYNCS = 8
 
 
 class LocalFiles:
@@ -36,13 +38,17 @@ class LocalFiles:
             return []
         return sorted(name for name in names if not name.endswith(PARTIAL_SUFFIX))
 
-    def write(self, path: str, data: bytes, *, durable: bool = False) -> None:
-        """Replace a file. A durable one has reached the disk when this returns."""
-        with self._staged(path) as (partial, target):
-            _fill(partial, data, durable)
-            partial.replace(target)
-        if durable:
-            self._sync_folders(target)
+    def write(self, path: str, data: bytes) -> None:
+        """Replace a file."""
+        self._replace(path, data, durable=False)
+
+    def write_durably(self, contents: Iterable[tuple[str, bytes]]) -> None:
+        """Replace files, in any order. All have reached the disk when this returns."""
+        # The waits for the disk overlap each other, and the making of the next file's bytes.
+        with ThreadPoolExecutor(_CONCURRENT_SYNCS) as pool:
+            writes = [pool.submit(self._replace, *each, durable=True) for each in contents]
+            folders = {folder for each in writes for folder in self._folders(each.result())}
+            list(pool.map(_sync_folder, folders))
 
     def create(self, path: str, data: bytes) -> None:
         """Write a new file durably, or raise FileExistsError."""
@@ -56,7 +62,8 @@ class LocalFiles:
                 if target.exists():
                     raise FileExistsError(str(target)) from None
                 partial.replace(target)
-        self._sync_folders(target)
+        for folder in self._folders(target):
+            _sync_folder(folder)
 
     def mirror(self, source: str, path: str) -> None:
         """Give a file a second name, without a copy where the disk allows."""
@@ -88,16 +95,24 @@ class LocalFiles:
         finally:
             partial.unlink(missing_ok=True)
 
-    def _sync_folders(self, target: Path) -> None:
-        for folder in target.parents:
-            with suppress(OSError):  # Windows and some network disks cannot sync a folder.
-                descriptor = os.open(folder, os.O_RDONLY)
-                try:
-                    os.fsync(descriptor)
-                finally:
-                    os.close(descriptor)
-            if folder == self.root:
-                return
+    def _replace(self, path: str, data: bytes, *, durable: bool) -> Path:
+        with self._staged(path) as (partial, target):
+            _fill(partial, data, durable)
+            partial.replace(target)
+        return target
+
+    def _folders(self, target: Path) -> list[Path]:
+        """Those that lead from the store's own to the file."""
+        return [self.root / folder for folder in target.relative_to(self.root).parents]
+
+
+def _sync_folder(folder: Path) -> None:
+    with suppress(OSError):  # Windows and some network disks cannot sync a folder.
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 def _fill(path: Path, data: bytes, durable: bool) -> None:

@@ -42,9 +42,12 @@ class ObjectFiles:
             return sorted(name.rsplit("/", 1)[-1] for name in found if not name.endswith("/"))
         return []
 
-    def write(self, path: str, data: bytes, *, durable: bool = False) -> None:
+    def write(self, path: str, data: bytes) -> None:
         with self._request(path) as (fs, url):
             fs.pipe_file(url, data)
+
+    def write_durably(self, contents: Iterable[tuple[str, bytes]]) -> None:
+        list(self.map(lambda each: self.write(*each), contents))
 
     def create(self, path: str, data: bytes) -> None:
         """Write a new object, or raise FileExistsError."""

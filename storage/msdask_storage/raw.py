@@ -2,16 +2,18 @@
 
 import hashlib
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import groupby
+from itertools import chain, groupby
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from msdask.spectrum import Spectrum
-from msdask_storage.arrays import StoredArray, write_array
+from msdask_storage.arrays import StoredArray, array_document
 from msdask_storage.documents import (
+    Document,
     digest,
     document_path,
+    encode_document,
     group_document,
     members_of,
     plain,
@@ -101,19 +103,22 @@ class Raw:
         }
         for annotation in block[0].annotations:
             arrays[annotation] = np.concatenate([owner.annotations[annotation] for owner in owners])
-        members = {
-            member: write_array(
-                self._files,
-                f"{node}/{member}",
-                values,
-                dimensions=["point" if member == "intensity" else "axis_point"],
-                durable=True,
-            )
-            for member, values in arrays.items()
-        }
+        members = self._write_arrays(node, arrays)
         document = group_document({"spectra": records}, members)
         write_document(self._files, node, document, durable=True)
         return name
+
+    def _write_arrays(self, node: str, arrays: dict[str, np.ndarray]) -> dict[str, Document]:
+        members: dict[str, Document] = {}
+        contents: list[Iterable[tuple[str, bytes]]] = []
+        for member, values in arrays.items():
+            dimensions = ["point" if member == "intensity" else "axis_point"]
+            members[member] = array_document(values.shape, values.dtype, dimensions=dimensions)
+            array = StoredArray(self._files, f"{node}/{member}", members[member])
+            contents.append(array.encoded_chunks(values))
+            contents.append([(document_path(array.node), encode_document(array.document))])
+        self._files.write_durably(chain.from_iterable(contents))
+        return members
 
     def read(self, addresses: Iterable[Address]) -> Iterator[Spectrum]:
         """The spectra in the order asked for. Sorted addresses read fastest."""

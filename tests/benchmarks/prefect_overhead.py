@@ -22,7 +22,7 @@ def _timed_run(scratch, repeats, *flags):
 
 
 def prefect_overhead(scratch, quick):
-    repeats, home = 1 if quick else 2, scratch / "prefect"
+    repeats, home = 1 if quick else 5, scratch / "prefect"
     home.mkdir(exist_ok=True)
     ours = {name: value for name, value in os.environ.items() if "PREFECT" not in name}
     with mock.patch.dict(os.environ, ours, clear=True):
