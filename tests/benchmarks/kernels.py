@@ -88,18 +88,18 @@ def chain(spectrum):
 
 
 def against_maldiquant(scratch, quick):
-    mz, counts, files = _prepare(scratch, quick)
-    ours, found = _time_snip_chain(mz, counts, 100, area_weights(mz), files)
-    theirs = run_r(_MALDIQUANT, *files)
+    mz, counts, files, seconds = _prepare(scratch, quick)
+    ours, found = _time_snip_chain(mz, counts, 100, area_weights(mz), seconds)
+    theirs = run_r(_MALDIQUANT, *files, seconds)
     _agree(found, files, margin=0)
     note = "the whole spectrum agrees to 1e-5 of its highest point"
     return _compare(_snip_work(100), "MALDIquant", ours, theirs, 20, note)
 
 
 def against_maldiamrkit(scratch, quick):
-    mz, counts, files = _prepare(scratch, quick)
-    ours, found = _time_snip_chain(mz, counts, 40, np.ones(POINTS, np.float32), files)
-    theirs = _run_peer(scratch, "maldiamrkit==0.22.1", _MALDIAMRKIT, files)
+    mz, counts, files, seconds = _prepare(scratch, quick)
+    ours, found = _time_snip_chain(mz, counts, 40, np.ones(POINTS, np.float32), seconds)
+    theirs = _run_peer(scratch, "maldiamrkit==0.22.1", _MALDIAMRKIT, *files, seconds)
     # The peer extrapolates past the ends, which also changes the sum that it divides by.
     _agree(found, files, margin=820, rescale=True)
     note = "agrees to 1e-5 of the highest point away from the ends"
@@ -107,14 +107,14 @@ def against_maldiamrkit(scratch, quick):
 
 
 def against_pyopenms(scratch, quick):
-    mz, counts, files = _prepare(scratch, quick)
+    mz, counts, files, seconds = _prepare(scratch, quick)
 
     def chain():
         smoothed = smooth(counts, half_window=HALF_WINDOW)
         return remove_baseline(mz, smoothed, method="tophat", half_window=TOPHAT_HALF_WINDOW)
 
-    ours, found = _repeat(chain, files)
-    theirs = _run_peer(scratch, "pyopenms==3.6.0", _PYOPENMS, files)
+    ours, found = _repeat(chain, seconds)
+    theirs = _run_peer(scratch, "pyopenms==3.6.0", _PYOPENMS, *files, seconds)
     _agree(found, files, margin=0)
     work = f"Savitzky-Golay and top-hat, {POINTS:,} points"
     note = "the whole spectrum agrees to 1e-5 of its highest point"
@@ -122,29 +122,29 @@ def against_pyopenms(scratch, quick):
 
 
 def _prepare(scratch, quick):
-    """A simulated spectrum, and the arguments of a peer: input, output and seconds."""
+    """A simulated spectrum, a peer's input and output files, and how long each side repeats."""
     rng, instrument = np.random.default_rng(0), Instrument(POINTS)
     masses = instrument.draw_masses(120, rng)
     counts = instrument.acquire(masses, rng.lognormal(8, 1, len(masses)), rng).astype(np.int32)
     given, answer = scratch / "kernel_input.bin", scratch / "kernel_answer.bin"
     np.array([instrument.mz, counts]).tofile(given)
     answer.unlink(missing_ok=True)
-    return instrument.mz, counts, (given, answer, 1 if quick else SECONDS)
+    return instrument.mz, counts, (given, answer), 1 if quick else SECONDS
 
 
-def _time_snip_chain(mz, counts, half_window, weights, files):
+def _time_snip_chain(mz, counts, half_window, weights, seconds):
     def chain():
         smoothed = smooth(transform(counts), half_window=HALF_WINDOW)
         corrected = remove_baseline(mz, smoothed, half_window=half_window)
         return corrected / np.float32(scale_factor(corrected, weights))
 
-    return _repeat(chain, files)
+    return _repeat(chain, seconds)
 
 
-def _repeat(chain, files):
+def _repeat(chain, seconds):
     """The mean and the shortest time of the chain, and its answer."""
     answer, times = chain(), []
-    end = time.perf_counter() + files[2]
+    end = time.perf_counter() + seconds
     while (start := time.perf_counter()) < end:
         chain()
         times.append(time.perf_counter() - start)
@@ -161,9 +161,9 @@ def _snip_work(half_window):
     return f"sqrt, Savitzky-Golay, SNIP({half_window}), TIC, {POINTS:,} points"
 
 
-def _run_peer(scratch, requirement, definitions, files):
+def _run_peer(scratch, requirement, definitions, *arguments):
     script = _PYTHON_PEER.format(definitions=definitions)
-    command = [peer_python(scratch, requirement), "-c", script, *map(str, files)]
+    command = [peer_python(scratch, requirement), "-c", script, *map(str, arguments)]
     done = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True)
     return done.stdout
 

@@ -99,8 +99,8 @@ def _child(folder, role, victim, target, arguments):
                 os.kill(int((folder / f"{victim}.pid").read_text()), signal.SIGKILL)
         return staged(self, path)
 
-    def logged_write(self, path, data, **options):
-        write(self, path, data, **options)
+    def logged_write(self, path, data):
+        write(self, path, data)
         if re.fullmatch(r"results/\w+/\w+/zarr.json", path):
             with (folder / "finished").open("a") as log:
                 print(path, file=log)
