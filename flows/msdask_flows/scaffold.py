@@ -46,7 +46,9 @@ def write_scaffold(folder: Path, out: Path, settings: Settings) -> Scaffold:
         first = f" {unreadable[0].file}: {unreadable[0].reason}" if unreadable else ""
         raise InputError(f"Nothing in {folder} could be read as {settings.kind}.{first}")
     root = batch.inputs[0]
-    rows = _sheet_rows(origins, root if root.is_dir() else root.parent)
+    origins.sort(key=lambda origin: natural_order(origin.file))
+    samples, guess = _guessed_samples(origins)
+    rows = _sheet_rows(origins, samples, root if root.is_dir() else root.parent)
     texts = {out / "samples.csv": csv_text(rows), out / "study.toml": study_template(settings.kind)}
     prepare_folder(out)
     kept = [path for path in texts if path.exists()]
@@ -58,7 +60,8 @@ def write_scaffold(folder: Path, out: Path, settings: Settings) -> Scaffold:
             path.write_text(texts[path], encoding="utf-8-sig" if is_marked else "utf-8")
         except OSError as error:
             raise InputError(f"Cannot write {path}: {error.strerror}. Choose --out.") from None
-    return Scaffold(rows, unreadable, written, kept, reading_notes(said) + _mode_notes(facts))
+    notes = [*reading_notes(said), *_mode_notes(facts), *guess]
+    return Scaffold(rows, unreadable, written, kept, notes)
 
 
 def _mode_notes(facts: list[dict[str, str]]) -> list[str]:
@@ -72,11 +75,26 @@ def _mode_notes(facts: list[dict[str, str]]) -> list[str]:
     ]
 
 
-def _sheet_rows(origins: list[Origin], root: Path) -> pd.DataFrame:
-    origins = sorted(origins, key=lambda origin: natural_order(origin[0]))
+def _guessed_samples(origins: list[Origin]) -> tuple[list[str], list[str]]:
+    """Each one's sample, and a note if that is in doubt.
+
+    The folder above a Bruker spot is named by the operator, after a sample, a group or a target.
+    Many folders with a few spots each are taken for samples.
+    """
+    spots, folders = default_samples(origins), default_samples(origins, by_folder=True)
+    sizes = Counter(folder for folder, _ in dict.fromkeys(zip(folders, spots, strict=True)))
+    ((fullest, most),) = sizes.most_common(1)
+    if most == 1:
+        return (folders if len(sizes) > 1 else spots), []
+    if len(sizes) > most:
+        return folders, [f"The spots in one folder, such as {fullest}, are taken as replicates."]
+    return spots, [f"Each spot is taken as a sample of its own, also the {most} in {fullest}."]
+
+
+def _sheet_rows(origins: list[Origin], samples: list[str], root: Path) -> pd.DataFrame:
     seen: Counter[str] = Counter()
     rows = []
-    for (file, name, *_), sample in zip(origins, default_samples(origins), strict=True):
+    for (file, name, *_), sample in zip(origins, samples, strict=True):
         seen[sample] += 1
         path = Path(file).relative_to(root).as_posix()
         # A row that began with # would be a comment.

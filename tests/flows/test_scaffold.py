@@ -1,11 +1,16 @@
 """`msdask init` writes a sheet and settings that the next command accepts."""
 
+from datetime import datetime
+from itertools import product
+
+import numpy as np
 import pytest
 
 from msdask import InputError, read_spectra
 from msdask.readers.sheets.row_matching import match_sheet
 from msdask.readers.sheets.sheet import read_sheet
 from msdask.settings.loading import load_settings
+from msdask.simulate.cohort import Instrument
 from msdask_flows.scaffold import write_scaffold
 from tests.science.readers import files
 
@@ -37,6 +42,23 @@ def labels(folder, out, kind="spectra"):
 def test_public_data(shared, tmp_path, name, kind, measurements, samples):
     rows = labels(shared / "data" / name, tmp_path, kind)
     assert (len(rows), len({row["sample"] for row in rows})) == (measurements, samples)
+
+
+@pytest.mark.parametrize(
+    ("folders", "spots", "samples", "note"),
+    [
+        (3, 2, ["S1", "S1", "S2", "S2", "S3", "S3"], "such as S1, are taken as replicates"),
+        (2, 1, ["S1", "S2"], ""),
+        (2, 2, ["S1/0_A1", "S1/0_A2", "S2/0_B1", "S2/0_B2"], "of its own, also the 2 in S1"),
+    ],
+)
+def test_small_folders_of_spots_are_samples(tmp_path, folders, spots, samples, note):
+    for folder, spot in product(range(folders), range(spots)):
+        place = tmp_path / f"S{folder + 1}/0_{'ABC'[folder]}{spot + 1}/1/1SLin"
+        Instrument(1000).write(place, np.arange(1000), datetime(2025, 1, 6))
+    made = write_scaffold(tmp_path, tmp_path, load_settings())
+    assert made.rows["sample"].tolist() == samples
+    assert [note in each for each in made.notes] == [True] * bool(note)
 
 
 def test_awkward_names_and_archives(tmp_path):

@@ -60,7 +60,7 @@ def stem(name: str) -> str:
     return start if suffix.lower() in _SUFFIXES else name
 
 
-def _sample_path(origin: Origin) -> tuple[Parts, int]:
+def _sample_path(origin: Origin, by_folder: bool) -> tuple[Parts, int]:
     """The path that identifies the origin's sample, and how many of its parts make a name."""
     parts, name = path_parts(origin.file), origin.name
     if origin.sample:
@@ -72,7 +72,9 @@ def _sample_path(origin: Origin) -> tuple[Parts, int]:
         return (*parts[:-1], stem(parts[-1]), name), 1 if is_own else 2
     if LEAF.fullmatch(parts[-1]) and len(parts) > 2:
         parts = parts[:-2] if parts[-2].isdecimal() else parts[:-1]
-        return parts, 2 if _BRUKER_SPOT.fullmatch(parts[-1]) else 1
+        if not _BRUKER_SPOT.fullmatch(parts[-1]):
+            return parts, 1
+        return (parts[:-1], 1) if by_folder and len(parts) > 1 else (parts, 2)
     return (*parts[:-1], stem(parts[-1])), 1
 
 
@@ -81,9 +83,12 @@ def default_sample(file: str, name: str, facts: Facts | None = None) -> str:
     return default_samples([Origin.with_facts(file, name, facts or {})])[0]
 
 
-def default_samples(origins: Origins) -> list[str]:
-    """As `default_sample`, with folders added where two samples would get the same name."""
-    found = [_sample_path(Origin(*origin)) for origin in origins]
+def default_samples(origins: Origins, *, by_folder: bool = False) -> list[str]:
+    """As `default_sample`, with folders added where two samples would get the same name.
+
+    With `by_folder`, the Bruker spots in one folder are one sample.
+    """
+    found = [_sample_path(Origin(*origin), by_folder) for origin in origins]
     lengths = dict(found)
     while True:
         named: dict[str, list[Parts]] = defaultdict(list)
