@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from msdask.settings import Settings
 from msdask.settings.loading import load_settings
-from msdask_flows.jobs.running import run_directly
+from msdask_flows.jobs.running import run_job_of
 from msdask_storage.store import Store
 
 if TYPE_CHECKING:
@@ -67,14 +67,7 @@ def run_study(
     >>> "tests.csv" in outcome.files
     True
     """
-    from msdask_flows.study import prepare_job
-
-    given = settings_for(store, config, settings)
-    return run_directly(
-        prepare_job(
-            store, given, inputs=paths(inputs), samples=samples, batch=batch, out=out, config=config
-        )
-    )
+    return _study(store, config, settings, inputs=inputs, samples=samples, batch=batch, out=out)
 
 
 def ingest_batch(
@@ -116,12 +109,7 @@ def ingest_batch(
     >>> outcome.receipt.batch
     'plate2'
     """
-    from msdask_flows.study import prepare_job
-
-    given = settings_for(store, config, settings)
-    return run_directly(
-        prepare_job(store, given, inputs=paths(inputs), samples=samples, batch=batch, config=config)
-    )
+    return _study(store, config, settings, inputs=inputs, samples=samples, batch=batch)
 
 
 def analyze_cohort(
@@ -157,9 +145,7 @@ def analyze_cohort(
     >>> outcome.summary["cv"]["balanced_accuracy"] > 0.5
     True
     """
-    from msdask_flows.study import prepare_job
-
-    return run_directly(prepare_job(store, settings_for(store, config, settings), out=out))
+    return _study(store, config, settings, out=out)
 
 
 def predict_batch(
@@ -208,9 +194,9 @@ def predict_batch(
     """
     from msdask_flows.prediction.jobs import prediction_job
 
-    return run_directly(
-        prediction_job(
-            paths(inputs),
+    return run_job_of(
+        lambda: prediction_job(
+            _paths(inputs),
             str(store),
             Path(out),
             samples=Path(samples) if samples else None,
@@ -218,6 +204,19 @@ def predict_batch(
             fingerprint=fingerprint,
             settings=settings_for(store, config, settings),
         )
+    )
+
+
+def _study(
+    store: str | Path, config: str | Path | None, settings: Mapping[str, Any] | None, **job: Any
+) -> "Outcome":
+    """`job` has the further arguments of `prepare_job`."""
+    from msdask_flows.study import prepare_job
+
+    if "inputs" in job:
+        job["inputs"] = _paths(job["inputs"])
+    return run_job_of(
+        lambda: prepare_job(store, settings_for(store, config, settings), config=config, **job)
     )
 
 
@@ -230,5 +229,5 @@ def settings_for(
     return load_settings(Path(config) if config else None, settings, kind=kind)
 
 
-def paths(inputs: Sequence[str | Path] | str | Path) -> list[Path]:
+def _paths(inputs: Sequence[str | Path] | str | Path) -> list[Path]:
     return [Path(inputs)] if isinstance(inputs, str | Path) else [Path(each) for each in inputs]

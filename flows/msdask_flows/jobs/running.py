@@ -3,8 +3,9 @@
 import logging
 import os
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
 from importlib.machinery import ModuleSpec
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
@@ -35,11 +36,31 @@ class Runnable(Protocol[T]):
     def run(self, client: "Client", step: "Step") -> T: ...
 
 
-def run_directly(job: Runnable[T]) -> T:
+def _run_directly(make_job: Callable[[], Runnable[T]]) -> T:
     from msdask_flows.analysis import directly
 
+    job = make_job()
     with workers_for(job) as client:
         return job.run(client, directly)
+
+
+Runner = Callable[[Callable[[], Runnable[Any]]], Any]
+_runner: ContextVar[Runner] = ContextVar("runner", default=_run_directly)
+
+
+def run_job_of(make_job: Callable[[], Runnable[T]]) -> T:
+    """Make the job and run it: directly, unless this is within `running_by`."""
+    return _runner.get()(make_job)
+
+
+@contextmanager
+def running_by(runner: Runner) -> Iterator[None]:
+    """How a Prefect flow has its plain twin's job run as tasks."""
+    token = _runner.set(runner)
+    try:
+        yield
+    finally:
+        _runner.reset(token)
 
 
 @contextmanager
