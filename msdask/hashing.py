@@ -82,3 +82,8 @@ def is_distinctive(intensity: "np.ndarray") -> bool:
     import numpy as np
 
     return any(len(np.unique(part)) > 2 for part in (intensity[:64], intensity))
+
+
+def spectrum_id(content: str, source: str, *, distinctive: bool) -> str:
+    """The hash of its values, and of its name too if another spectrum could have those values."""
+    return content if content and distinctive else digest(content, source)

@@ -59,8 +59,13 @@ def duplicate_of(source: str) -> Reason:
     return Reason("duplicate", f"duplicate: has exactly the values of {source}")
 
 
-def label_cautions(qc: pd.DataFrame, has_row: pd.Series, *, has_subjects: bool) -> list[Caution]:
-    """From each spectrum's `source`, `sample`, `status` and `code`, and whether a sheet has it."""
+def label_cautions(
+    qc: pd.DataFrame, has_row: pd.Series, *, has_subjects: bool, absent: Sequence[str]
+) -> list[Caution]:
+    """From each spectrum's `source`, `sample`, `status` and `code`, and whether a sheet has it.
+
+    `absent` are the samples that a sheet names and no spectrum has.
+    """
     is_used = qc["status"].isin(["accepted", "flagged"])
     used, rejected = qc[is_used], qc[qc["status"] == "rejected"]
     left = qc.loc[is_used | (qc["status"] == "excluded"), "sample"]
@@ -84,4 +89,7 @@ def label_cautions(qc: pd.DataFrame, has_row: pd.Series, *, has_subjects: bool) 
             "give them one `sample`; if they come from one individual, one `subject`."
         )
         cautions.append(Caution("names-like-replicates", text))
+    if absent:
+        text = f"{len(absent)} sample(s) in a sample sheet have no spectrum: {abbreviate(absent)}."
+        cautions.append(Caution("samples-without-spectra", text))
     return cautions

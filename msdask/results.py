@@ -48,6 +48,7 @@ class Record(Mapping[str, Any]):
 
     _declared: ClassVar[dict[str, _Entry]] = {}
     _entries: Mapping[str, Any]
+    _chunks: Mapping[str, Sequence[int]] = {}
 
     def __init_subclass__(cls) -> None:
         cls._declared = {
@@ -89,6 +90,15 @@ class Record(Mapping[str, Any]):
         """A copy with some entries changed."""
         kept = {name: getattr(self, name) for name in self._declared if name not in changes}
         return type(self)(**kept, **changes)
+
+    def in_chunks(self, **shapes: Sequence[int]) -> Self:
+        """The same entries, with the chunk shapes to store arrays in, by their keys."""
+        record = self.of(self._entries)
+        record._chunks = shapes
+        return record
+
+    def chunks_of(self, key: str) -> Sequence[int] | None:
+        return self._chunks.get(key)
 
     def dimensions_of(self, key: str) -> Sequence[str] | None:
         found = (each.dimensions for each in self._declared.values() if each.stored_as == key)

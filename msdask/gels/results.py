@@ -21,6 +21,12 @@ class NormalisedGel(Record):
     logs: np.ndarray = entry(dimensions=["normalisation", "dye", "spot"])
 
 
+class GelBlock(Record):
+    """The one block of the gels' cube."""
+
+    intensity: np.ndarray = entry(dimensions=["sample", "replicate", "spot"])
+
+
 class GelFeatures(FeatureResult):
     """The stage `features` of gels. In a wide table, each sample counts as a gel."""
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from msdask.errors import InputError, abbreviate
 from msdask.features import FeatureResult
-from msdask.hashing import ContentHasher, digest, is_distinctive
+from msdask.hashing import ContentHasher, is_distinctive, spectrum_id
 from msdask.labels import duplicate_of
 from msdask.library.datasets import sample_order
 from msdask.profiles.pipeline import Pipeline, Processed
@@ -76,10 +76,9 @@ def process_cohort(
 
 
 def _ids(spectra: Sequence[Spectrum], names: Sequence[str]) -> list[str]:
-    """As in a store. Only values that two spectra cannot share by chance identify one."""
     contents = map(ContentHasher().content, spectra)
     return [
-        content if is_distinctive(spectrum.intensity) else digest(content, name)
+        spectrum_id(content, name, distinctive=is_distinctive(spectrum.intensity))
         for content, spectrum, name in zip(contents, spectra, names, strict=True)
     ]
 

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from msdask.batches.controls import CONTROLS, STUDY, control_cautions, roles_of, shaping_rows
-from msdask.errors import InputError, abbreviate
+from msdask.errors import InputError
 from msdask.labels import label_cautions, typed_columns
 from msdask.library import cohort
 from msdask.library.arguments import (
@@ -24,7 +24,7 @@ from msdask.library.datasets import as_dataset, cautions_of, intensities, labels
 from msdask.library.labelling import Samples, label_spectra
 from msdask.peaks.matrix import find_peak_matrix
 from msdask.profiles.rows import ProfileRows
-from msdask.sentences import Caution, MethodSentence
+from msdask.sentences import MethodSentence
 from msdask.settings import Settings
 from msdask.spectrum import Spectrum
 
@@ -95,13 +95,8 @@ def process_spectra(
     cautions = [
         *recipe.cautions,
         *control_cautions(text, roles, resolved.controls),
-        *label_cautions(qc, has_row, has_subjects="subject" in labels),
+        *label_cautions(qc, has_row, has_subjects="subject" in labels, absent=absent),
     ]
-    if absent:
-        listed = (
-            f"{len(absent)} sample(s) in a sample sheet have no spectrum: {abbreviate(absent)}."
-        )
-        cautions.append(Caution("samples-without-spectra", listed))
     cohort.warn_of(cohort.rejections(names, rows), "were rejected, and their rows are NaN")
     for caution in cautions:
         warnings.warn(caution, stacklevel=2)

@@ -1,8 +1,7 @@
 """Checkpoints: immutable results, each named by a hash of what it was computed from."""
 
 import sys
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -24,15 +23,6 @@ from msdask_storage.documents import (
 from msdask_storage.files import Files
 
 _FEW = 16
-
-
-@dataclass(frozen=True)
-class Chunked:
-    """An array with the chunk shape, and optionally the dimension names, to store it under."""
-
-    values: np.ndarray
-    chunks: Sequence[int] | None = None
-    dimensions: Sequence[str] | None = None
 
 
 class Result(Mapping[str, Any]):
@@ -142,19 +132,11 @@ class Results:
     def is_held(self, key: str) -> bool:
         return self._files.is_held(document_path(f"results/{key}"))
 
-    def save(
-        self,
-        key: str,
-        values: Mapping[str, Any],
-        *,
-        parts: Iterable[str] = (),
-        chunks: Mapping[str, Sequence[int]] | None = None,
-    ) -> str:
+    def save(self, key: str, values: Mapping[str, Any], *, parts: Iterable[str] = ()) -> str:
         """Store arrays, DataFrames and JSON values; the result exists once all of them do.
 
         In JSON values NaN reads back as None. `parts` are the keys of the checkpoints this result
-        was made from or refers to: pruning keeps them for as long as it keeps this one. `chunks`
-        gives the chunk shapes of a record's arrays.
+        was made from or refers to: pruning keeps them for as long as it keeps this one.
         """
         node = f"results/{key}"
         folder = node.rpartition("/")[0]
@@ -162,10 +144,8 @@ class Results:
             write_document(self._files, folder, group_document({}))
         small, members = {}, {}
         for name, value in values.items():
-            if isinstance(value, np.ndarray) and isinstance(values, Record):
-                value = Chunked(value, (chunks or {}).get(name), values.dimensions_of(name))
-            if isinstance(value, np.ndarray | Chunked):
-                members[name] = self._save_array(node, name, value)
+            if isinstance(value, np.ndarray):
+                members[name] = self._save_array(node, name, values)
             elif is_table(value):
                 from msdask_storage.dataframes import write_table
 
@@ -182,11 +162,13 @@ class Results:
         write_document(self._files, node, group_document(attributes, members))
         return key
 
-    def _save_array(self, node: str, name: str, value: np.ndarray | Chunked) -> Document:
-        array = value if isinstance(value, Chunked) else Chunked(value)
-        dimensions = array.dimensions or [f"{name}_{axis}" for axis in range(array.values.ndim)]
+    def _save_array(self, node: str, name: str, values: Mapping[str, Any]) -> Document:
+        array, dimensions, chunks = values[name], None, None
+        if isinstance(values, Record):
+            dimensions, chunks = values.dimensions_of(name), values.chunks_of(name)
+        dimensions = dimensions or [f"{name}_{axis}" for axis in range(array.ndim)]
         return write_array(
-            self._files, f"{node}/{name}", array.values, dimensions=dimensions, chunks=array.chunks
+            self._files, f"{node}/{name}", array, dimensions=dimensions, chunks=chunks
         )
 
     def stored_keys(self) -> list[str]:

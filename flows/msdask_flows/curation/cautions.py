@@ -2,7 +2,6 @@
 
 import pandas as pd
 
-from msdask.errors import abbreviate
 from msdask.labels import label_cautions
 from msdask.sentences import Caution
 from msdask_flows.curation.questions import open_questions
@@ -18,9 +17,8 @@ def ledger_cautions(state: State, qc: pd.DataFrame) -> list[Caution]:
     if state.excluded_batches:
         kept = [not state.excluded_batch(state.entries[each]) for each in qc.index.tolist()]
         wanted &= pd.Series(kept, qc.index, dtype=bool)
-    cautions = [*open_questions(state)]
-    cautions += label_cautions(qc[wanted], has_row[wanted], has_subjects=has_subjects)
-    if absent := state.samples_without_spectra():
-        text = f"{len(absent)} sample(s) in a sample sheet have no spectrum: {abbreviate(absent)}."
-        cautions.append(Caution("samples-without-spectra", text))
-    return cautions
+    absent = state.samples_without_spectra()
+    return [
+        *open_questions(state),
+        *label_cautions(qc[wanted], has_row[wanted], has_subjects=has_subjects, absent=absent),
+    ]

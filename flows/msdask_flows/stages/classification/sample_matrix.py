@@ -168,4 +168,4 @@ def _smooth_block(
 
 def _save(store: Store, key: str, rows: _Rows, samples: int) -> None:
     height, width = rows.matrix.shape
-    store.results.save(key, rows, chunks={"values": (height, min(width, block_width(samples)))})
+    store.results.save(key, rows.in_chunks(values=(height, min(width, block_width(samples)))))

@@ -19,7 +19,7 @@ from msdask_flows.stages.cube.verdicts import cube_tables
 from msdask_flows.stages.runtime import compute_missing
 from msdask_storage.cubes import publish_cube, published
 from msdask_storage.raw import Address
-from msdask_storage.results import Chunked, Result
+from msdask_storage.results import Result
 from msdask_storage.state import State
 from msdask_storage.store import Store
 
@@ -151,7 +151,7 @@ def _blocks_by_id(cube: Cube | None) -> dict[str, str]:
     return dict(zip(cube.cells["id"].tolist(), cube.cells["block"].tolist(), strict=True))
 
 
-def _process_block(store: Store, job: _Job) -> dict[str, Any]:
+def _process_block(store: Store, job: _Job) -> CubeBlock:
     _, rows, slots = zip(*job.cells, strict=True)
     shape = (1 + max(slots), 1 + max(rows), job.points)
     # Replicate-major in memory, as the chunks are.
@@ -171,7 +171,7 @@ def _process_block(store: Store, job: _Job) -> dict[str, Any]:
     if job.review:
         _review(intensity, spectra, job.review)
     block = CubeBlock(intensity=intensity, baseline=baseline, spectra=spectra)
-    return {**block, "intensity": Chunked(intensity, job.chunks, block.dimensions_of("intensity"))}
+    return block.in_chunks(intensity=job.chunks)
 
 
 def _rows(store: Store, job: _Job) -> Iterator[_Row]:

@@ -9,7 +9,7 @@ from distributed import Client
 from msdask.errors import InputError
 from msdask.gels.channels import combine_gels, methods_to_run, normalise_gel
 from msdask.gels.gel import DYES
-from msdask.gels.results import GelFeatures, NormalisedGel
+from msdask.gels.results import GelBlock, GelFeatures, NormalisedGel
 from msdask.gels.wide_tables import normalise_wide_table
 from msdask.naming import natural_order
 from msdask.settings import Settings
@@ -20,7 +20,6 @@ from msdask_flows.stages.gels.layout import channel_table
 from msdask_flows.stages.runtime import Upstream, compute_missing
 from msdask_storage.cubes import publish_cube
 from msdask_storage.raw import Address
-from msdask_storage.results import Chunked
 from msdask_storage.store import Store
 
 
@@ -94,14 +93,13 @@ def _publish(store: Store, settings: Settings, normalised: str) -> None:
     block = store.results.key("gel_cube_block", normalised, rows, slots)
     key = store.results.key("gel_cube", block)
     if not store.results.has(key):
-        shape, dimensions = (
-            (len(samples), max(slots) + 1, len(axis)),
-            ["sample", "replicate", "spot"],
-        )
+        shape = (len(samples), max(slots) + 1, len(axis))
         intensity = np.full(shape, np.nan, np.float32)
         intensity[rows, slots] = result.matrix
         chunks = (len(samples), 1, len(axis))
-        store.results.save(block, {"intensity": Chunked(intensity, chunks, dimensions)})
+        values = GelBlock(intensity=intensity).in_chunks(intensity=chunks)
+        store.results.save(block, values)
+        dimensions = values.dimensions_of("intensity")
         cube = {"blocks": [block], "shape": shape, "chunks": chunks, "dimensions": dimensions}
         store.results.save(key, {**cube, "quality": result.quality}, parts=[block])
     shown = replace(state, entries={each: state.entries[each] for each in ids})
