@@ -7,6 +7,7 @@ from numba import njit
 
 from msdask.align.reference import Reference
 from msdask.align.warp import Warp, monotone_warp
+from msdask.compiled import value_at
 from msdask.robust import MAD_TO_SD
 from msdask.settings.profiles import AlignMethod
 
@@ -77,18 +78,38 @@ def _polynomial(
     if len(found) < 3 * degree:
         return None
     first, last = reference.landmarks[0], reference.landmarks[-1]
+    knots, targets = _curve_knots(
+        found, shift, precision, degree, first, last, reference.knots, reference.widths
+    )
+    return monotone_warp(knots, targets) if len(knots) else None
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _curve_knots(
+    found: np.ndarray,
+    shift: np.ndarray,
+    precision: np.ndarray,
+    degree: int,
+    first: float,
+    last: float,
+    masses: np.ndarray,
+    widths: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The fitted curve from the `first` to the `last` landmark, and beyond; empty if uncertain."""
     middle, half = (first + last) / 2, (last - first) / 2
-    knots = middle + half * _CURVE
     shifts, uncertainty, slope = _fit_curve((found - middle) / half, shift, precision, degree)
-    allowed = (_MOST_UNCERTAINTY * reference.width_at(knots)) ** 2
-    if not ((uncertainty > 0) & (uncertainty <= allowed)).all():
-        return None
+    knots, targets = np.empty(len(_CURVE) + 2), np.empty(len(_CURVE) + 2)
+    for k in range(len(_CURVE)):
+        knot = middle + half * _CURVE[k]
+        if not 0 < uncertainty[k] <= (_MOST_UNCERTAINTY * value_at(knot, masses, widths)) ** 2:
+            return knots[:0], targets[:0]
+        knots[k + 1], targets[k + 1] = knot, knot + shifts[k]
     # Beyond the landmarks a parabola would run away, so the curve goes on along its chord.
-    span = reference.knots[-1] - reference.knots[0]
+    span = masses[-1] - masses[0]
     rise = slope / half * span
-    knots = np.concatenate([[first - span], knots, [last + span]])
-    shifts = np.concatenate([[shifts[0] - rise], shifts, [shifts[-1] + rise]])
-    return monotone_warp(knots, knots + shifts)
+    knots[0], knots[-1] = first - span, last + span
+    targets[0], targets[-1] = knots[0] + (shifts[0] - rise), knots[-1] + (shifts[-1] + rise)
+    return knots, targets
 
 
 @njit(cache=True, nogil=True, error_model="numpy")

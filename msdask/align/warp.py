@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit
 
+from msdask.compiled import count_below
 from msdask.preprocess.windows import as_signal
 
 _RUN = 64
@@ -83,7 +84,7 @@ def _moved(onto: np.ndarray, knots: np.ndarray, shifts: np.ndarray) -> np.ndarra
         origin, shift = knots[max(knot - 1, 0)], shifts[max(knot - 1, 0)]
         stop, slope = len(onto), 0.0
         if knot < len(knots):
-            stop = _count_below(onto, knots[knot])
+            stop = count_below(onto, knots[knot])
             slope = (shifts[knot] - shift) / (knots[knot] - origin) if knot else 0.0
         before, after = onto[start:stop], positions[start:stop]
         for i in range(len(after)):
@@ -92,20 +93,11 @@ def _moved(onto: np.ndarray, knots: np.ndarray, shifts: np.ndarray) -> np.ndarra
     return positions
 
 
-@njit(cache=True, nogil=True)
-def _count_below(ascending: np.ndarray, limit: float) -> int:
-    low, high = 0, len(ascending)
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if ascending[middle] < limit else (low, middle)
-    return low
-
-
 @njit(cache=True, nogil=True, error_model="numpy")
 def _interpolate(axis: np.ndarray, signal: np.ndarray, positions: np.ndarray) -> np.ndarray:
     out = np.empty(len(positions), np.float32)
-    start = _count_below(positions, axis[0])
-    stop = _count_below(positions, np.nextafter(axis[-1], np.inf))
+    start = count_below(positions, axis[0])
+    stop = count_below(positions, np.nextafter(axis[-1], np.inf))
     out[:start] = out[stop:] = np.nan
     below, last = 0, len(axis) - 2
     while start < stop:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
+from msdask.compiled import count_below, value_at
 from msdask.preprocess.noise import Noise, local_noise
 from msdask.preprocess.windows import Size, as_signal, as_windows, whole_halves
 
@@ -33,15 +34,8 @@ def pick_peaks(
     widths = as_windows(width, len(signal))
     if noise is None:
         noise = local_noise(signal, width=widths)
-    lowest = float((noise.level + snr * noise.spread).min())
-    apex = local_maxima(signal, half_window=widths.times(0.5), above=lowest)
-    spread = noise.spread_at(apex)
-    ratio = (signal[apex] - noise.level_at(apex)) / spread
-    high = ratio >= snr
-    apex, spread, ratio = apex[high], spread[high], ratio[high]
-    prominence, left, right = peak_shapes(signal, apex, reach=_REACH * widths.at(apex), depth=_TOP)
-    distinct = prominence >= snr / 2 * spread
-    return Peaks(apex[distinct], (left + right)[distinct] / 2, ratio[distinct])
+    edges, halves = whole_halves(widths.times(0.5), len(signal))
+    return Peaks(*_pick(signal, edges, halves, widths.sizes.astype(float), *noise, float(snr)))
 
 
 def without_ringing(peaks: Peaks, intensity: np.ndarray, *, width: Size) -> Peaks:
@@ -49,10 +43,8 @@ def without_ringing(peaks: Peaks, intensity: np.ndarray, *, width: Size) -> Peak
     apex = peaks.apex
     if len(apex) < 2:
         return peaks
-    heights, reach = intensity[apex], _REACH * as_windows(width, len(intensity)).at(apex)
-    bounds = np.searchsorted(apex, np.column_stack([apex - reach, apex + reach]).ravel())
-    tallest = np.maximum.reduceat(np.append(heights, 0), bounds)[::2]
-    real = heights >= _RINGING * tallest
+    reach = _REACH * as_windows(width, len(intensity)).at(apex)
+    real = _stand_out(apex.astype(float), intensity[apex].astype(float), reach.astype(float))
     return Peaks(apex[real], peaks.centre[real], peaks.snr[real])
 
 
@@ -74,16 +66,60 @@ def peak_shapes(
     return _shapes(as_signal(intensity), apex.astype(np.int64), reach.astype(np.int64), depth)
 
 
+@njit(cache=True, nogil=True, error_model="numpy")
+def _pick(
+    signal: np.ndarray,
+    edges: np.ndarray,
+    halves: np.ndarray,
+    widths: np.ndarray,
+    centres: np.ndarray,
+    level: np.ndarray,
+    spread: np.ndarray,
+    snr: float,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    lowest = np.inf
+    for k in range(len(level)):
+        lowest = min(lowest, level[k] + snr * spread[k])
+    apex = _maxima(signal, edges, halves, lowest)
+    centre, ratio, count = np.empty(len(apex)), np.empty(len(apex)), 0
+    for point in apex:
+        noise = value_at(float(point), centres, spread)
+        ratio[count] = (signal[point] - value_at(float(point), centres, level)) / noise
+        if ratio[count] >= snr:
+            reach = int(_REACH * widths[count_below(edges, point + 0.5) - 1])
+            prominence, left, right = _shape(signal, point, reach, _TOP)
+            apex[count], centre[count] = point, (left + right) / 2
+            count += prominence >= snr / 2 * noise
+    return apex[:count], centre[:count], ratio[:count]
+
+
+@njit(cache=True, nogil=True)
+def _stand_out(apex: np.ndarray, heights: np.ndarray, reach: np.ndarray) -> np.ndarray:
+    real = np.ones(len(apex), np.bool_)
+    for k in range(len(apex)):
+        first, stop = count_below(apex, apex[k] - reach[k]), count_below(apex, apex[k] + reach[k])
+        for other in range(first, stop):
+            real[k] &= heights[k] >= _RINGING * heights[other]
+    return real
+
+
 @njit(cache=True, nogil=True)
 def _maxima(signal: np.ndarray, edges: np.ndarray, halves: np.ndarray, above: float) -> np.ndarray:
-    found = np.empty(len(signal) // 2 + 1, np.int64)
-    count, last = 0, len(signal) - 1
-    for stretch in range(len(halves)):
-        for i in range(max(edges[stretch], 1), min(edges[stretch + 1], last)):
-            value = signal[i]
-            if not value > above:
+    # Few points are higher than both neighbours, and the marks of eight are tested at once.
+    words = np.zeros(len(signal) // 8 + 1, np.uint64)
+    marks, last = words.view(np.uint8), len(signal) - 1
+    inner, centre, right = marks[1:], signal[1:], signal[2:]
+    for i in range(len(right)):
+        inner[i] = (centre[i] > above) & ~((signal[i] >= centre[i]) | (right[i] > centre[i]))
+    found, count, stretch = np.empty(len(signal) // 2 + 1, np.int64), 0, 0
+    for word in range(len(words)):
+        for i in range(8 * word, 8 * word + 8 * (words[word] != 0)):
+            if not marks[i]:
                 continue
-            for lag in range(1, halves[stretch] + 1):
+            while i >= edges[stretch + 1]:
+                stretch += 1
+            value = signal[i]
+            for lag in range(2, halves[stretch] + 1):
                 if signal[max(i - lag, 0)] >= value or signal[min(i + lag, last)] > value:
                     break
             else:
@@ -96,22 +132,26 @@ def _maxima(signal: np.ndarray, edges: np.ndarray, halves: np.ndarray, above: fl
 def _shapes(signal: np.ndarray, apex: np.ndarray, reach: np.ndarray, depth: float) -> np.ndarray:
     shapes = np.empty((3, len(apex)))
     for k in range(len(apex)):
-        top = signal[apex[k]]
-        foot = -np.inf
-        for side in range(-1, 2, 2):
-            valley = top
-            for lag in range(1, reach[k] + 1):
-                i = apex[k] + side * lag
-                if i < 0 or i >= len(signal) or signal[i] > top:
-                    break
-                valley = min(valley, signal[i])
-            foot = max(foot, valley)
-        shapes[0, k] = top - foot
-        cut = top - depth * (top - foot)
-        for side in range(-1, 2, 2):
-            i = apex[k]
-            while signal[i] > cut:
-                i += side
-            past = (cut - signal[i]) / (signal[i - side] - signal[i]) if i != apex[k] else 0.0
-            shapes[1 + (side > 0), k] = i - side * past
+        shapes[0, k], shapes[1, k], shapes[2, k] = _shape(signal, apex[k], reach[k], depth)
     return shapes
+
+
+@njit(cache=True, nogil=True)
+def _shape(signal: np.ndarray, apex: int, reach: int, depth: float) -> tuple[float, float, float]:
+    top, foot = signal[apex], -np.inf
+    for side in range(-1, 2, 2):
+        valley = top
+        for lag in range(1, min(reach, apex if side < 0 else len(signal) - 1 - apex) + 1):
+            value = signal[np.uint64(apex + side * lag)]  # Unsigned: no test for an index below 0.
+            if value > top:
+                break
+            valley = value if value < valley else valley
+        foot = max(foot, valley)
+    cut, left, right = top - depth * (top - foot), 0.0, 0.0
+    for side in range(-1, 2, 2):
+        i = apex
+        while signal[i] > cut:
+            i += side
+        past = (cut - signal[i]) / (signal[i - side] - signal[i]) if i != apex else 0.0
+        left, right = right, i - side * past
+    return top - foot, left, right

@@ -5,11 +5,10 @@ from typing import Literal
 import numpy as np
 from numba import njit
 
+from msdask.compiled import LINE, aligned_zeros
 from msdask.preprocess.windows import TILE, Size, as_signal, whole_halves
 
 Baseline = Literal["snip", "tophat", "convex_hull", "none"]
-
-_LINE = 16  # points in a cache line
 
 
 def snip(intensity: np.ndarray, *, half_window: Size, step: int = 1) -> np.ndarray:
@@ -61,7 +60,9 @@ def remove_baseline(
 @njit(cache=True, nogil=True)
 def _clip(signal: np.ndarray, edges: np.ndarray, halves: np.ndarray, step: int) -> np.ndarray:
     # The clipped region only grows as the distance shrinks, so the buffers agree outside it.
-    first, second = _aligned_copy(signal), _aligned_copy(signal)
+    first, second = aligned_zeros(len(signal)), aligned_zeros(len(signal))
+    for i in range(len(signal)):
+        first[i] = second[i] = signal[i]
     widest = 0
     for half in halves:
         widest = max(widest, half)
@@ -74,30 +75,24 @@ def _clip(signal: np.ndarray, edges: np.ndarray, halves: np.ndarray, step: int) 
         last_end = end
         while distance > 0:
             low, high = max(end - TILE, distance), min(end, len(signal) - distance)
-            for stretch in range(len(halves) if low < high else 0):
-                start, stop = max(edges[stretch], low), min(edges[stretch + 1], high)
-                if halves[stretch] < distance or stop <= start:
+            stretch = 0
+            while low < high and stretch < len(halves):
+                start = edges[stretch]
+                while stretch < len(halves) and halves[stretch] >= distance:  # one loop for all
+                    stretch += 1
+                start, stop = max(start, low), min(edges[stretch], high)
+                stretch += 1
+                if stop <= start:
                     continue
                 out, centre = following[start:stop], current[start:]
                 left, right = current[start - distance :], current[start + distance :]
                 for i in range(len(out)):
                     out[i] = min(centre[i], (left[i] + right[i]) * np.float32(0.5))
             current, following, last_end = following, current, end
-            end -= -(-distance // _LINE) * _LINE
+            end -= -(-distance // LINE) * LINE
             distance = max(distance - step, distance // 2)
         if last_end >= len(signal):
             return current
-
-
-@njit(cache=True, nogil=True)
-def _aligned_copy(signal: np.ndarray) -> np.ndarray:
-    """A copy that begins at a cache line, so that no vector is written across two."""
-    room = np.empty(len(signal) + _LINE, np.float32)
-    start = _LINE - np.int64(room.ctypes.data) // 4 % _LINE
-    copy = room[start : start + len(signal)]
-    for i in range(len(signal)):
-        copy[i] = signal[i]
-    return copy
 
 
 @njit(cache=True, nogil=True)

@@ -6,11 +6,15 @@ from typing import Literal
 import numpy as np
 from numba import njit
 
+from msdask.compiled import aligned_zeros
 from msdask.preprocess.windows import TILE, Size, as_signal, whole_halves
 
 Smoothing = Literal["savitzky_golay", "gaussian", "median", "moving_average", "none"]
 
 _DEGREE = 3
+_LAGS = 4  # in one pass over a tile
+_VECTORS = 64  # points in one turn of a compiled loop
+_SLACK = np.zeros(_VECTORS + _LAGS, np.float32)
 
 
 def smooth(
@@ -27,9 +31,10 @@ def smooth(
         return signal
     edges, halves = whole_halves(half_window, len(signal))
     margin = halves.max()
-    padded = np.concatenate([signal[margin:0:-1], signal, signal[-2 : -margin - 2 : -1]])
+    mirrored = [signal[margin:0:-1], signal, signal[-2 : -margin - 2 : -1]]
     if method == "median":
-        return _running_median(padded, edges, halves)
+        return _running_median(np.concatenate(mirrored), edges, halves)
+    padded = np.concatenate([_SLACK, *mirrored, _SLACK])
     smoothed = _convolve(padded, edges, halves, _weight_table(method, tuple(halves.tolist())))
     if method == "savitzky_golay":
         first, last = int(halves[0]), int(halves[-1])
@@ -49,7 +54,7 @@ def _polynomials(half: int) -> np.ndarray:
 @lru_cache(maxsize=64)
 def _weight_table(method: str, halves: tuple[int, ...]) -> np.ndarray:
     """A row per stretch with the weights from the centre outwards."""
-    table = np.zeros((len(halves), max(halves) + 2), np.float32)
+    table = np.zeros((len(halves), max(halves) + _LAGS), np.float32)
     for row, half in zip(table, halves, strict=True):
         if method == "savitzky_golay":
             weights = _polynomials(half)[half:] @ _polynomials(half)[half]
@@ -66,26 +71,26 @@ def _convolve(
     padded: np.ndarray, edges: np.ndarray, halves: np.ndarray, weights: np.ndarray
 ) -> np.ndarray:
     margin = (len(padded) - edges[-1]) // 2
-    out = np.empty(edges[-1], np.float32)
+    out, sums = np.empty(edges[-1], np.float32), aligned_zeros(TILE)
     for stretch in range(len(halves)):
         for start in range(edges[stretch], edges[stretch + 1], TILE):
-            tile = out[start : min(start + TILE, edges[stretch + 1])]
-            centre = padded[margin + start :]
-            for i in range(len(tile)):
-                tile[i] = 0
+            done = out[start : min(start + TILE, edges[stretch + 1])]
+            tile, middle = sums[: -(-len(done) // _VECTORS) * _VECTORS], margin + start
+            centre = padded[middle:]
             # Summing differences from the centre keeps a constant stretch exactly constant.
-            # Two lags in a pass halve the memory traffic; a lag past the window weighs nothing.
-            for lag in range(1, halves[stretch] + 1, 2):
-                middle, outer = margin + start, min(lag + 1, margin)
-                left, right = padded[middle - lag :], padded[middle + lag :]
-                far_left, far_right = padded[middle - outer :], padded[middle + outer :]
-                weight, far_weight = weights[stretch, lag], weights[stretch, lag + 1]
+            # A lag past the window weighs nothing.
+            for lag in range(1, halves[stretch] + 1, _LAGS):
+                left, right = padded[middle - lag - 3 :], padded[middle + lag :]
+                w0, w1 = weights[stretch, lag], weights[stretch, lag + 1]
+                w2, w3 = weights[stretch, lag + 2], weights[stretch, lag + 3]
                 for i in range(len(tile)):
                     twice = centre[i] + centre[i]
-                    near, far = left[i] + right[i] - twice, far_left[i] + far_right[i] - twice
-                    tile[i] += weight * near + far_weight * far
-            for i in range(len(tile)):
-                tile[i] += centre[i]
+                    d0, d1 = left[i + 3] + right[i] - twice, left[i + 2] + right[i + 1] - twice
+                    d2, d3 = left[i + 1] + right[i + 2] - twice, left[i] + right[i + 3] - twice
+                    tile[i] = tile[i] + (w0 * d0 + w1 * d1) + (w2 * d2 + w3 * d3)
+            for i in range(len(done)):
+                done[i] = tile[i] + centre[i]
+            tile[:] = 0
     return out
 
 

@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 from numcodecs import VLenUTF8, blosc
 
-from msdask_storage.checksums import checksum
+from msdask_storage.checksums import checksum, ends_in_checksum
 from msdask_storage.documents import DamagedStoreError, Document, write_document
 from msdask_storage.files import Files
 
 CHUNK_BYTES = 2 << 20
-_LEVEL = 3
+_LEVEL = 1  # Higher ones take twice the time and save 1%.
 
 blosc.use_threads = False  # Dask supplies the parallelism.
 
@@ -121,9 +121,9 @@ class StoredArray:
             data = self.files.read(path)
         except FileNotFoundError:
             raise DamagedStoreError.at(self.files, path, "is missing") from None
-        payload = data[:-4]
-        if not payload or checksum(payload) != data[-4:]:
+        if not ends_in_checksum(data):
             raise DamagedStoreError.at(self.files, path, "fails its checksum")
+        payload = memoryview(data)[:-4]
         if self.dtype == object:
             return VLenUTF8().decode(blosc.decompress(payload)).reshape(self.chunks)
         chunk = np.empty(math.prod(self.chunks), self.dtype)

@@ -13,6 +13,11 @@ def checksum(payload: bytes) -> bytes:
     return google_crc32c.value(payload).to_bytes(4, "little")
 
 
+def ends_in_checksum(data: bytes) -> bool:
+    """Bytes followed by their CRC always have the same CRC, so they need not be copied apart."""
+    return len(data) > 4 and google_crc32c.value(data) == google_crc32c.value(checksum(b""))
+
+
 def sealed(document: bytes) -> bytes:
     """JSON that ends in its attributes, with a last attribute: the checksum of all before it."""
     body = document[:-2]

@@ -1,7 +1,7 @@
 """Reading the accepted spectra of a cube, block by block, on workers."""
 
 from collections import Counter
-from collections.abc import Container, Mapping
+from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,21 +28,22 @@ class CubeSlice:
     rows: list[int]
     slots: list[int]
 
-    def read(self, store: Store, columns: slice = slice(None)) -> np.ndarray:
+    def read(self, store: Store) -> np.ndarray:
         """A float32 row per id. NaN marks the ends of the axis that a spectrum does not reach."""
+        places, pieces = zip(*self.pieces(store), strict=True)
+        return np.concatenate(pieces)[np.argsort(np.concatenate(places))]
+
+    def pieces(self, store: Store) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Positions among the ids and their rows, as they are stored: quicker than `read`."""
         array = store.results.array(self.block, "intensity")
-        rows, slots = np.array(self.rows), np.array(self.slots)
-        start, stop, _ = columns.indices(array.shape[2])
-        width = array.chunks[2]
-        values = np.empty((len(rows), stop - start), np.float32)
+        rows, slots, points = np.array(self.rows), np.array(self.slots), array.shape[2]
         for slot in np.unique(slots):
-            for number in range(start // width, -(-stop // width)):
-                chunk = array.read_chunk([0, slot, number])[:, 0]
-                first, last = max(start, number * width), min(stop, (number + 1) * width)
-                source = slice(first - number * width, last - number * width)
-                for position in np.flatnonzero(slots == slot):
-                    values[position, first - start : last - start] = chunk[rows[position], source]
-        return values
+            numbers = range(-(-points // array.chunks[2]))
+            chunks = [array.read_chunk([0, slot, number])[:, 0] for number in numbers]
+            stored = chunks[0] if len(chunks) == 1 else np.hstack(chunks)[:, :points]
+            places = np.flatnonzero(slots == slot)
+            places = places[np.argsort(rows[places])]
+            yield places, stored if len(places) == len(stored) else stored[rows[places]]
 
 
 def cube_slices(store: Store, settings: Settings, cube: str) -> list[CubeSlice]:
