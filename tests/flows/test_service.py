@@ -72,7 +72,8 @@ def test_runs_show_stages_logs_and_artifacts(service):
     analysis = service.artifacts(service.run_named("test group, classify group"))
     assert analysis.keys() == {"progress", "results", "quality", "top-peaks", "fingerprint"}
     dashboard = service.log().partition("Dask dashboard: ")[2].split()[0]
-    assert httpx.get(dashboard, timeout=120, trust_env=False).status_code == 200
+    assert service.api.get(dashboard).status_code == 200
+    assert httpx.get(dashboard, timeout=120, trust_env=False).status_code == 401
     predictions = pd.read_csv(service.out / "predictions" / "weak" / "predictions.csv")
     assert predictions["class"].tolist() == ["control", "case"] * 4
 
@@ -309,8 +310,14 @@ def test_the_ui_shows_runs_and_artifacts_and_links_to_the_report(service, browse
 def test_a_page_of_another_origin_gets_nothing(service, browser):
     # The service's Dask dashboard has another port, and so is another origin.
     other = service.log().partition("Dask dashboard: ")[2].split()[0].replace("status", "health")
-    page = browser.new_page()
-    page.goto(other)
+    page = browser.new_page(
+        http_credentials={
+            "username": USER,
+            "password": PASSWORD,
+            "origin": other.removesuffix("/health"),
+        }
+    )
+    assert page.goto(other).ok
     got = page.evaluate(
         """async url => {
             const outcome = attempt => attempt.then(() => "got", () => "nothing");

@@ -21,9 +21,13 @@ def is_local(settings: "ClusterSettings") -> bool:
 
 def dashboard_options(settings: "ClusterSettings") -> dict[str, object]:
     """Even without a dashboard a scheduler serves HTTP, by default to the whole network."""
+    from msdask_flows.web.dashboard import guarding_extensions
+
+    has_dashboard = settings.dashboard_port is not None
     return {
         "dashboard_address": f"{LOOPBACK}:{settings.dashboard_port or 0}",
-        "dashboard": settings.dashboard_port is not None,
+        "dashboard": has_dashboard,
+        "extensions": guarding_extensions(has_dashboard=has_dashboard),
     }
 
 

@@ -1,3 +1,3 @@
-"""The service's read-only page, and the checks that every request to the service passes."""
+"""The service's read-only page, and the checks that every request to a server of ours passes."""
 
 PAGE_PATH = "/msdask"

@@ -1,7 +1,5 @@
 """The page as a web application. It changes nothing, and reads everything afresh."""
 
-import base64
-import hmac
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +14,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from msdask.errors import InputError
 from msdask_flows.web import PAGE_PATH, contents
+from msdask_flows.web.access import CHALLENGE, PASSWORD_WANTED, knows
 from msdask_storage.documents import DamagedStoreError
 from msdask_storage.store import Store
 
@@ -69,23 +68,10 @@ def _headers(policy: str) -> dict[str, str]:
 
 
 def _with_password(app: ASGIApp, password: str) -> ASGIApp:
-    challenge = {"www-authenticate": 'Basic realm="msdask", charset="UTF-8"'}
-
     async def serve(scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] == "lifespan" or _knows(Headers(scope=scope), password):
+        if scope["type"] == "lifespan" or knows(Headers(scope=scope), password):
             await app(scope, receive, send)
         else:
-            refusal = PlainTextResponse("Give the Prefect UI's user and password.", 401, challenge)
-            await refusal(scope, receive, send)
+            await PlainTextResponse(PASSWORD_WANTED, 401, CHALLENGE)(scope, receive, send)
 
     return serve
-
-
-def _knows(headers: Headers, password: str) -> bool:
-    try:
-        given = base64.b64decode(headers.get("authorization", "").removeprefix("Basic "))
-    except ValueError:
-        return False
-    if ":" not in password:  # Prefect allows that, but a browser always sends a user.
-        given = given.partition(b":")[2] or given
-    return hmac.compare_digest(given, password.encode())
