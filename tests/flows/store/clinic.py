@@ -113,6 +113,9 @@ class Clinic:
         self._who[measured(who)[0]] = who
         return measured(who)
 
+    def whose(self, values):
+        return self._who[values[0]]
+
     def sheet(self, path, plate, samples, groups="case", **more):
         files = [f"{plate}/A{spot}.txt" for spot in range(1, len(samples) + 1)]
         rows = pd.DataFrame({"file": files, "sample": samples, "group": groups, **more})
@@ -146,7 +149,7 @@ class Clinic:
         assert state == self.store.ledger.state()
         for entry in state.included() if included else state.usable():
             (spectrum,) = store.raw.read([Address(entry.block, entry.row)])
-            who, label = self._who[spectrum.intensity[0]], state.labels[entry.id]
+            who, label = self.whose(spectrum.intensity), state.labels[entry.id]
             assert who not in found
             found[who] = (label.sample, label.values.get("group")) if label.from_sheet else None
         return found

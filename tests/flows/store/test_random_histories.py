@@ -8,14 +8,24 @@ from itertools import count
 
 import pytest
 
+from msdask.errors import InputError
+from msdask.settings.loading import load_settings
+from msdask_flows.analysis import analyse
 from msdask_flows.curation.erasure import erase_from
 from msdask_flows.curation.exclusion import set_exclusion
+from msdask_storage import open_cohort
 from msdask_storage.maintenance import check_store
 from msdask_storage.pruning import prune_store
 from msdask_storage.store import Store
-from tests.flows.store.clinic import everything_in, holds_values, killed_at, text_of
+from tests.flows.store.clinic import MZ, everything_in, holds_values, killed_at, text_of
 
 HISTORIES = int(os.environ.get("MSDASK_HISTORIES", 8))
+# Values come through as they were measured, and so still tell whose they are.
+UNALTERED = {
+    "preprocess": dict.fromkeys(["transform", "smoothing", "baseline", "normalisation"], "none"),
+    "align": {"method": "none"},
+    "quality": {"min_coverage": 0.5, "min_snr": 0, "min_peaks": 0},
+}
 
 
 @dataclass
@@ -129,24 +139,61 @@ class History:
         for plate in self.plates:
             plate.batch = plate.batch or list(self.clinic.store.ledger.state().batches)[-1]
 
-    def check(self):
-        expected = {
+    def _expected(self, *, included=False):
+        left_out = [each for each in self.plates if each.batch in self.excluded_batches]
+        left_out = self.excluded.union(*(plate.patients for plate in left_out))
+        return {
             who: (who, plate.groups[who]) if plate.sheet else None
             for plate in self.plates
             for who in self._stored(plate)
+            if not (included and who in left_out)
         }
-        assert self.clinic.cohort() == expected
-        left_out = [each for each in self.plates if each.batch in self.excluded_batches]
-        left_out = self.excluded.union(*(plate.patients for plate in left_out))
-        assert self.clinic.cohort(included=True).keys() == expected.keys() - left_out
+
+    def check(self):
+        assert self.clinic.cohort() == self._expected()
+        assert self.clinic.cohort(included=True) == self._expected(included=True)
+
+    def analyse(self):
+        """It finds the checkpoints of earlier cohorts, and often those of a killed run."""
+        clinic, settings = self.clinic, load_settings(None, UNALTERED)
+        if not (expected := self._expected(included=True)):
+            with pytest.raises(InputError):
+                analyse(clinic.store, settings, clinic.client)
+            return
+        if self.random.random() < 0.5:
+            with killed_at(self.random.randint(1, 60)):
+                analyse(Store(clinic.store.location), settings, clinic.client)
+        analyse(clinic.store, settings, clinic.client)
+        assert self._analysed() == expected
+
+    def _analysed(self):
+        """As `Clinic.cohort`, but by the rows of the cube and of the peak matrix."""
+        cohort, found = open_cohort(self.clinic.store.location), {}
+        cube, peaks = cohort.cube()["intensity"].compute(), cohort.peaks()["intensity"].compute()
+        for row in peaks:
+            sample, source = row["sample"].item(), row["source"].item()
+            stored = cube.sel(sample=sample, replicate=int(row["replicate"].item()))
+            who = self.clinic.whose(stored.to_numpy())
+            assert who not in found and stored["source"] == source
+            near = abs(MZ - row["mz"].item()) < 15
+            assert row.item() == pytest.approx(self.clinic.values(who)[near].max(), abs=0.01)
+            group, in_cube = (
+                str(each.coords["group"].item()) if "group" in each.coords else ""
+                for each in (row, stored)
+            )
+            assert group == in_cube
+            found[who] = (sample, group) if group else None
+        return found
 
 
 @pytest.mark.parametrize("seed", range(HISTORIES))
 def test_no_spectrum_is_lost_or_under_a_wrong_label(clinic, seed):
     history = History(clinic, seed)
-    for _ in range(25):
+    for step in range(1, 26):
         history.step()
         history.check()
+        if step % 12 == 0:
+            history.analyse()
     everything = everything_in(clinic.store)
     for who in history.erased:
         assert who.encode() not in everything
