@@ -14,6 +14,7 @@ from filelock import FileLock, Timeout
 
 from msdask.errors import InputError
 from msdask_flows.local_disk import lasting_home
+from msdask_flows.memory import keep_no_large_blocks
 from msdask_flows.orchestration.server import Server, lasting_server
 from msdask_flows.orchestration.server_process import Role
 from msdask_flows.outputs import prepare_folder
@@ -29,6 +30,7 @@ logger = logging.getLogger("msdask")
 
 def run_service(site: Site) -> None:
     _log_to_terminal()
+    keep_no_large_blocks()
     # A shell's `&` has SIGINT ignored. On Windows, service managers send Ctrl-Break.
     for name in ("SIGINT", "SIGBREAK"):
         if hasattr(signal, name):

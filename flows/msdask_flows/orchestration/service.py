@@ -4,7 +4,6 @@ Prefect's own runner starts a process for each run, which costs seconds even for
 Runs could not overlap in any case, since a store has one writer.
 """
 
-import gc
 import logging
 import threading
 import time
@@ -25,6 +24,7 @@ from msdask_flows.faults import RunCancelled, explain, pause_after
 from msdask_flows.inbox.intake import forget, is_wanted
 from msdask_flows.inbox.watch import Arrival, Inbox
 from msdask_flows.jobs.running import Runnable
+from msdask_flows.memory import release_memory
 from msdask_flows.notices import note_waiting
 from msdask_flows.orchestration.deployments import ANALYSIS, INBOX, parse_request
 from msdask_flows.orchestration.flows import analyze_cohort, ingest_batch
@@ -224,22 +224,27 @@ class Service:
         **parameters: Any,
     ) -> Exception | None:
         """Do the job as this run, and return the fault that ended it, if any."""
-        gc.collect()  # Earlier runs' tables and plots hang in cycles, which Python seldom seeks.
         rename(self._api, run, name)
         logger.info("Started: %s", run.name)
-        prepared = Prepared(job, self._workers, self._stopping, self._page)
+        parameters["store"] = self._site.store.location
         try:
-            result = run_prepared(
-                flow, prepared, run, store=self._site.store.location, **parameters
-            )
+            _log_findings(run_prepared(flow, self._prepared(job), run, **parameters))
         except Exception as error:
             outcome = "Cancelled" if isinstance(error, RunCancelled) else "Failed"
             logger.error("%s: %s. %s", outcome, run.name, explain(error))
             return error
-        if isinstance(result, Outcome) and result.analysis:
-            for finding in result.analysis.overview.findings:
-                logger.info("%s", finding)
-            for caution in result.analysis.overview.cautions:
-                logger.warning("%s", caution)
+        finally:
+            release_memory()
         logger.info("Finished: %s", run.name)
         return None
+
+    def _prepared(self, job: Callable[[], Runnable[Any]]) -> Prepared[Any]:
+        return Prepared(job, self._workers, self._stopping, self._page)
+
+
+def _log_findings(result: object) -> None:
+    if isinstance(result, Outcome) and result.analysis:
+        for finding in result.analysis.overview.findings:
+            logger.info("%s", finding)
+        for caution in result.analysis.overview.cautions:
+            logger.warning("%s", caution)
