@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from msdask.lookup import places_of
 from msdask.results import StageResult, entry
 
 Scale = Literal["linear", "log", "count"]
@@ -28,7 +29,7 @@ class FeatureResult(StageResult):
 
         `matrix`, such as a corrected one, stands in for the result's own.
         """
-        places = pd.Index(self.ids).get_indexer(labels.index)
+        places = places_of(labels.index, self.ids)
         values = (self.matrix if matrix is None else matrix)[places[places >= 0]]
         return FeatureMatrix(
             values, labels[places >= 0], self.features, self.scale, is_relative=self.is_relative
@@ -71,10 +72,10 @@ class FeatureMatrix:
 
     def by_sample(self) -> "FeatureMatrix":
         """Average each sample's replicates. Columns that vary within a sample are left out."""
-        samples = self.rows["sample"].to_numpy()
+        samples, names = pd.factorize(self.rows["sample"])
         means = self.values
-        if not self.rows["sample"].is_unique:
-            means = pd.DataFrame(means).groupby(samples, sort=False).mean().to_numpy()
+        if len(names) < len(samples):
+            means = pd.DataFrame(means, copy=False).groupby(samples).mean().to_numpy()
         return replace(self, values=means, rows=sample_table(self.rows))
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from msdask.errors import InputError, abbreviate
+from msdask.lookup import among
 from msdask.readers import acquisition
 from msdask.readers.sheets.sample_names import possible_replicates
 from msdask.sentences import Caution, Reason
@@ -67,10 +68,10 @@ def label_cautions(
     `absent` are the samples that a sheet names and no spectrum has.
     """
     is_used = qc["status"].isin(["accepted", "flagged"])
-    used, rejected = qc[is_used], qc[qc["status"] == "rejected"]
+    used, rejected = qc.loc[is_used, ["sample"]], qc[qc["status"] == "rejected"]
     left = qc.loc[is_used | (qc["status"] == "excluded"), "sample"]
     cautions = []
-    if empty := sorted(set(rejected.loc[~rejected["sample"].isin(left), "sample"])):
+    if empty := sorted(set(rejected.loc[~among(rejected["sample"], left), "sample"])):
         text = f"No spectrum is left of {len(empty)} sample(s): {abbreviate(empty)}."
         cautions.append(Caution("no-spectrum-left", text))
     if len(copies := rejected.loc[rejected["code"] == "duplicate", "source"]):

@@ -30,5 +30,7 @@ def mode(values: np.ndarray) -> float:
 
 def column_means(values: np.ndarray) -> np.ndarray:
     """Means over the first axis of what is there; NaN, without a warning, where nothing is."""
-    counts = np.isfinite(values).sum(axis=0)
+    if (known := np.isfinite(values)).all() and len(values):
+        return values.sum(axis=0) / np.float64(len(values))
+    counts = known.sum(axis=0)
     return np.nansum(values, axis=0) / np.where(counts > 0, counts, np.nan)

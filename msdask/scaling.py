@@ -5,8 +5,8 @@ has a vote by how steady it is, so peaks that differ between samples hardly coun
 """
 
 import numpy as np
-import pandas as pd
 
+from msdask.batches.logs import column_medians
 from msdask.results import Record, entry
 from msdask.robust import column_means
 from msdask.sentences import MethodSentence
@@ -20,6 +20,7 @@ SCALING_METHOD = MethodSentence(
 
 _ROUNDS = 6
 _OUTLYING = 4.0
+_CACHED_VALUES = 2**15
 # A variance from a few spectra is drawn towards the typical one, as if by this many more.
 _PRIOR_DF = 4
 
@@ -39,8 +40,12 @@ class PeakScaling(Record):
         voting = self.weights > 0
         if not voting.any():
             return np.ones(len(values))
-        deviations = _logs(values[:, voting]) - self.levels[voting]
-        return np.exp2(_robust_offsets(deviations, self.weights[voting]))
+        levels, weights = self.levels[voting], self.weights[voting]
+        offsets = [
+            _robust_offsets(_logs(part.compress(voting, axis=1)) - levels, weights)
+            for part in np.array_split(values, 1 + values.size // _CACHED_VALUES)
+        ]
+        return np.exp2(np.concatenate(offsets))
 
 
 def learn_scaling(values: np.ndarray) -> PeakScaling:
@@ -52,7 +57,7 @@ def learn_scaling(values: np.ndarray) -> PeakScaling:
     if voting.sum() < FEWEST_PEAKS:
         return PeakScaling(levels=levels, weights=weights)
 
-    logs, df = logs[:, voting], counts[voting] - 1
+    logs, df = logs.compress(voting, axis=1), counts[voting] - 1
     offsets = _row_medians(logs - column_means(logs))
     precision = np.ones(logs.shape[1])
     for _ in range(_ROUNDS):
@@ -78,8 +83,10 @@ def precisions(variances: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 def weighted_offsets(deviations: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Each row's weighted mean over the values that it has; 0 if it has none."""
-    totals = np.isfinite(deviations) @ weights
-    return np.nan_to_num(deviations) @ weights / np.where(totals > 0, totals, 1)
+    if (known := np.isfinite(deviations)).all():
+        return deviations @ weights / (weights.sum() or 1)
+    totals = known @ weights
+    return np.where(known, deviations, 0) @ weights / np.where(totals > 0, totals, 1)
 
 
 def _robust_offsets(deviations: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -91,7 +98,7 @@ def _robust_offsets(deviations: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 def _row_medians(values: np.ndarray) -> np.ndarray:
-    return pd.DataFrame(values).median(axis=1).fillna(0).to_numpy(copy=True)
+    return np.nan_to_num(column_medians(values.T))
 
 
 def _logs(values: np.ndarray) -> np.ndarray:

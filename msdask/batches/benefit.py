@@ -14,7 +14,7 @@ _FEWEST_REPEATS = 5
 
 def pooled_deviation(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
     """Each column's standard deviation within the groups; NaN if no group has two values."""
-    grouped = pd.DataFrame(values).groupby(groups)
+    grouped = pd.DataFrame(values, copy=False).groupby(groups)
     freedom = (grouped.count() - 1).clip(lower=0)
     return np.sqrt((grouped.var() * freedom).sum() / freedom.sum()).to_numpy()
 

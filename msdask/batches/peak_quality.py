@@ -21,7 +21,8 @@ _NEEDS = {
 
 def precision(spectra: FeatureMatrix, roles: np.ndarray) -> dict[str, np.ndarray]:
     """`qc_cv`, and `d_ratio`: the technical SD over the SD of all the study's spectra."""
-    values = pd.DataFrame(np.where(np.isfinite(spectra.values), spectra.values, np.nan))
+    known = np.where(np.isfinite(spectra.values), spectra.values, np.nan)
+    values = pd.DataFrame(known, copy=False)
     own, samples = values[roles == STUDY], spectra.rows["sample"][roles == STUDY]
     measures = {}
     if len(qcs := values[roles == QC]) >= FEWEST_QCS:

@@ -13,6 +13,7 @@ from msdask.batches.logs import column_medians
 from msdask.batches.peak_quality import filtered, precision
 from msdask.batches.results import BatchResult
 from msdask.features import FeatureMatrix
+from msdask.lookup import rows_of
 from msdask.sentences import MethodSentence
 from msdask.settings import Settings
 
@@ -25,7 +26,7 @@ def review_batches(
     blank_ratio: np.ndarray | None = None,
 ) -> BatchResult:
     """`labels` and `roles` are of all spectra by id; `spectra.rows` are the accepted ones."""
-    own = roles[spectra.rows.index].to_numpy(str)
+    own = rows_of(roles, spectra.rows.index).to_numpy(str)
     result = _controls(labels, roles, settings)
     if (method := settings.correct.method) != "none":
         done = correct(spectra, own, settings)

@@ -56,7 +56,7 @@ def measured(study: Study) -> Iterator[str]:
     pools = int((used["role"] == "pool").sum()) if "role" in used else 0
     count, samples = len(used) - pools, len(study.samples.rows)
     batches = _count(used["batch"].nunique(), "batch", "batches")
-    days = sorted(set(used["acquired"].str[:10]) - {""})
+    days = sorted(set(used["acquired"].str[:10].unique()) - {""})
     when = f", acquired on {days[0]}" if days else ""
     when = f", acquired from {days[0]} to {days[-1]}" if len(days) > 1 else when
     yield (

@@ -12,6 +12,7 @@ from msdask.stats.models.design import blank_cells
 
 FEWEST_PEAKS = 10
 _BLOCK_VALUES = 2**22
+_FIRST_LOOK = 24
 
 
 def profiles_of(matrix: FeatureMatrix) -> np.ndarray:
@@ -20,23 +21,50 @@ def profiles_of(matrix: FeatureMatrix) -> np.ndarray:
     if not (known := np.isfinite(values)).all():
         values[~known] = np.nan
         values = np.where(known, values, np.nan_to_num(column_medians(values)))
-    return np.sqrt(values.clip(min=0)) if matrix.scale == "linear" else values
+    if matrix.scale == "linear":
+        np.sqrt(values.clip(min=0, out=values), out=values)
+    return values
 
 
 def unit_rows(profiles: np.ndarray) -> np.ndarray:
     """Rows whose products are their correlations. A flat one correlates with nothing."""
     centred = profiles - profiles.mean(axis=1, keepdims=True)
-    return centred / np.linalg.norm(centred, axis=1, keepdims=True).clip(min=1e-30)
+    centred /= np.linalg.norm(centred, axis=1, keepdims=True).clip(min=1e-30)
+    return centred
 
 
 def correlations(
     units: np.ndarray, rows: np.ndarray, others: np.ndarray | slice = slice(None)
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """A few of the rows at a time, each with its correlation with all the others."""
+    if not len(rows):
+        return
     against = units[others]
     step = max(1, _BLOCK_VALUES // len(against))
     for start in range(0, len(rows), step):
         yield rows[start : start + step], units[rows[start : start + step]] @ against.T
+
+
+class Kin:
+    """Keeps spectra from being matched with their own sample among the rows `others`."""
+
+    def __init__(self, samples: np.ndarray, others: np.ndarray) -> None:
+        self._columns = np.argsort(samples[others], kind="stable")
+        self._counts = np.bincount(samples[others], minlength=samples.max(initial=0) + 1)
+        self._ends = self._counts.cumsum()
+
+    def hide(self, r: np.ndarray, samples: np.ndarray) -> None:
+        """In each row of correlations, put -1 for the spectra of the sample given for that row."""
+        counts = self._counts[samples]
+        rows = np.repeat(np.arange(len(r)), counts)
+        places = np.arange(len(rows)) + (self._ends[samples] - counts.cumsum())[rows]
+        r[rows, self._columns[places]] = -1
+
+
+def in_two_looks(panel: np.ndarray) -> list[np.ndarray]:
+    """A few of the panel, and all of it. The few clear most rows of doubt, at little cost."""
+    step = len(panel) // _FIRST_LOOK
+    return [panel[::step], panel] if step > 1 else [panel]
 
 
 def class_columns(labels: pd.DataFrame, studied: list[str]) -> pd.DataFrame:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from msdask.samples.likeness import correlations
+from msdask.samples.likeness import Kin, correlations, in_two_looks
 from msdask.sentences import Reason
 
 _FAR_BETTER = 4  # times as close, in 1 - correlation
@@ -41,12 +41,7 @@ _Matches = dict[int, tuple[int, float, float]]
 
 
 def _stray_replicates(units: np.ndarray, samples: np.ndarray) -> _Matches:
-    own = np.full(len(units), np.nan)
-    for rows in pd.Series(samples).groupby(samples).indices.values():
-        if len(rows) > 1:
-            r = units[rows] @ units[rows].T
-            np.fill_diagonal(r, -1)
-            own[rows] = r.max(axis=1)
+    own = _best_replicate(units, samples)
     if np.isnan(own).all():
         return {}
     limit = max(_FAR_BETTER * np.nanmedian(1 - own), _LEAST_DISTANCE)
@@ -66,6 +61,19 @@ def _stray_replicates(units: np.ndarray, samples: np.ndarray) -> _Matches:
     return found
 
 
+def _best_replicate(units: np.ndarray, samples: np.ndarray) -> np.ndarray:
+    """Each row's highest correlation within its sample; NaN if it is the only one."""
+    own, order = np.full(len(units), np.nan), np.argsort(samples, kind="stable")
+    sizes = np.bincount(samples)[samples[order]]
+    for size in np.unique(sizes[sizes > 1]):
+        rows = order[sizes == size].reshape(-1, size)
+        replicates = units[rows]
+        r = replicates @ replicates.transpose(0, 2, 1)
+        r[:, np.arange(size), np.arange(size)] = -1
+        own[rows] = r.max(axis=2)
+    return own
+
+
 def _without_victims(strays: _Matches, samples: np.ndarray, classes: np.ndarray) -> _Matches:
     """Of two replicates that disagree, the one that matches its own class is not at fault."""
     is_foreign = {row: (classes[row] != classes[match[0]]).any() for row, match in strays.items()}
@@ -77,7 +85,7 @@ def _misfits(
     units: np.ndarray, samples: np.ndarray, codes: np.ndarray, known: dict[int, Reason]
 ) -> _Matches:
     """Rows that sit among another class, where the classes are otherwise well apart."""
-    rows = np.setdiff1d(np.flatnonzero(codes >= 0), list(known))
+    rows = np.setdiff1d(np.flatnonzero(codes >= 0), list(known), assume_unique=True)
     if len(rows) < 2:
         return {}
     panel = np.sort(np.random.default_rng(0).permutation(rows)[:_PANEL])
@@ -85,7 +93,9 @@ def _misfits(
     if not (has_kin := own > -1).any() or np.mean((own > other)[has_kin]) < _SEPARATED:
         return {}
     limit = max(_FAR_BETTER * np.median(1 - own[has_kin]), _LEAST_DISTANCE)
-    doubtful = rows[1 - _nearest(units, rows, panel, samples, codes)[1] > limit]
+    doubtful = rows
+    for others in in_two_looks(panel):
+        doubtful = doubtful[1 - _nearest(units, doubtful, others, samples, codes)[1] > limit]
     match, own, other = _nearest(units, doubtful, rows, samples, codes)
     is_misfit = (own > -1) & (1 - own > np.maximum(limit, _FAR_BETTER * (1 - other)))
     return {int(doubtful[n]): (int(match[n]), own[n], other[n]) for n in np.flatnonzero(is_misfit)}
@@ -95,12 +105,13 @@ def _nearest(
     units: np.ndarray, rows: np.ndarray, others: np.ndarray, samples: np.ndarray, codes: np.ndarray
 ) -> np.ndarray:
     """Each row's best match in another class; its best correlation in its own class, and that."""
-    found = [np.empty((3, 0))]
+    others = others[np.argsort(codes[others], kind="stable")]
+    found, kin, ordered = [np.empty((3, 0))], Kin(samples, others), codes[others]
     for block, r in correlations(units, rows, others):
-        r[samples[block, None] == samples[others]] = -1
-        is_kin = codes[block, None] == codes[others]
-        kin, foreign = np.where(is_kin, r, -1), np.where(is_kin, -1, r)
-        found.append(
-            np.array([others[foreign.argmax(axis=1)], kin.max(axis=1), foreign.max(axis=1)])
-        )
+        kin.hide(r, samples[block])
+        own = np.empty(len(block))
+        for code in np.unique(codes[block]):
+            cells = codes[block] == code, slice(*np.searchsorted(ordered, [code, code + 1]))
+            own[cells[0]], r[cells] = r[cells].max(axis=1, initial=-1), -1
+        found.append(np.array([others[r.argmax(axis=1)], own, r.max(axis=1)]))
     return np.concatenate(found, axis=1)

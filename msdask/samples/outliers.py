@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from msdask.samples.likeness import FEWEST_PEAKS, correlations, unit_rows
+from msdask.samples.likeness import FEWEST_PEAKS, Kin, correlations, in_two_looks, unit_rows
 from msdask.sentences import Reason
 
 _FEWEST_SAMPLES = 8
@@ -54,7 +54,9 @@ def _unsupported(
     usual = np.median(_neighbours(units, panel, every, samples, few)[1], axis=0)
     # Where samples are unlike anyway, only one that correlates with next to nothing is far.
     limit = max(min(_FAR * usual[-1], 1 - (1 - usual[-1]) ** 2 / 3), _LEAST_FAR)
-    doubtful = every[_neighbours(units, every, panel, samples, few)[1][:, -1] > limit]
+    doubtful = every
+    for others in in_two_looks(panel):
+        doubtful = doubtful[_neighbours(units, doubtful, others, samples, few)[1][:, -1] > limit]
     nearest, distances = _neighbours(units, doubtful, every, samples, few)
     has_kin = ((rare[doubtful] >= 0) & (rare[doubtful] == rare[nearest])).any(axis=1)
     has_kin &= distances[:, 0] <= limit
@@ -69,11 +71,13 @@ def _neighbours(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each row's best match in another sample, and 1 - correlation with the nearest samples."""
     nearest, distances = [np.empty(0, int)], [np.empty((0, count))]
+    kin = Kin(samples, others)
     for block, r in correlations(units, rows, others):
         last, found = samples[block], []
         for _ in range(count):
-            r[last[:, None] == samples[others]] = -1
-            found.append((others[r.argmax(axis=1)], 1 - r.max(axis=1)))
+            kin.hide(r, last)
+            best = r.argmax(axis=1)
+            found.append((others[best], 1 - r[np.arange(len(r)), best]))
             last = samples[found[-1][0]]
         nearest.append(found[0][0])
         distances.append(np.column_stack([distance for _, distance in found]))

@@ -1,5 +1,7 @@
 """From a study's feature matrix to the result of the samples stage."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pandas as pd
 
@@ -21,9 +23,11 @@ def review_samples(
     samples = spectra.take(~np.isin(roles, CONTROLS))
     if len(spectra.features) < FEWEST_PEAKS or samples.rows["sample"].nunique() < 3:
         return Likeness()
-    result = _tree(samples.by_sample(), similarity)
     is_judged = ~np.isin(roles, [BLANK, CALIBRANT])
-    flags = _flags(spectra.take(is_judged), roles[is_judged] == QC, studied)
+    with ThreadPoolExecutor(1) as beside:  # Both are mostly products of matrices.
+        building = beside.submit(_tree, samples.by_sample(), similarity)
+        flags = _flags(spectra.take(is_judged), roles[is_judged] == QC, studied)
+    result = building.result()
     if flags.empty:
         return result
     codes = flags.map(lambda reason: reason.code)
@@ -38,14 +42,16 @@ def _flags(spectra: FeatureMatrix, is_qc: np.ndarray, studied: list[str]) -> pd.
     labels, profiles = spectra.rows, profiles_of(spectra)
     classes = class_columns(labels, studied)
     # QC spots often share one name, and still vouch for each other.
-    samples = pd.factorize(labels["sample"].mask(is_qc, labels.index.to_series()))[0]
+    samples = pd.factorize(labels["sample"].mask(is_qc, labels.index.array))[0]
     names = [f"{spectra.axis.replace('mz', 'm/z')} {place:g}" for place in spectra.positions]
     if "label" in spectra.features:
         names = [str(label) for label in spectra.features["label"]]
     kinds = classes.assign(**{"is qc": is_qc.astype(int) - 1})
     outliers = find_outliers(profiles, samples, kinds, names)
     own = labels[~is_qc]
-    mixups = find_mixups(unit_rows(profiles[~is_qc]), own, classes[~is_qc])
+    mixups = find_mixups(
+        unit_rows(profiles[~is_qc] if is_qc.any() else profiles), own, classes[~is_qc]
+    )
     flags = {labels.index[row]: reason for row, reason in outliers.items()}
     return pd.Series(flags | {own.index[row]: why for row, why in mixups.items()}, dtype=object)
 

@@ -1,16 +1,16 @@
 """The samples' tree by average linkage (UPGMA), and its clusters."""
 
 import re
+from itertools import combinations_with_replacement
 
 import numpy as np
 import pandas as pd
-
-from msdask.samples.likeness import correlations
 
 MOST_IN_TREE = 4000
 """The tree needs all distances at once: 130 MB for this many samples."""
 MOST_IN_TABLE = 1000
 """The table of distances has 9 MB for this many."""
+_TILE = 512
 
 
 def distances_between(units: np.ndarray) -> np.ndarray:
@@ -36,10 +36,22 @@ def clusters_of(tree: np.ndarray, similarity: float) -> np.ndarray:
 
 def nearest_samples(units: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each row's best match among the others, and their correlation."""
-    nearest, similarity = np.empty(len(units), int), np.empty(len(units))
-    for block, r in correlations(units, np.arange(len(units))):
-        r[np.arange(len(block)), block] = -np.inf
-        nearest[block], similarity[block] = r.argmax(axis=1), r.max(axis=1)
+    nearest, similarity = np.zeros(len(units), int), np.full(len(units), -np.inf)
+
+    def offer(r: np.ndarray, first_row: int, first_column: int) -> None:
+        best = r.max(axis=1)
+        better = np.flatnonzero(best > similarity[first_row : first_row + len(r)])
+        nearest[first_row + better] = first_column + r[better].argmax(axis=1)
+        similarity[first_row + better] = best[better]
+
+    # Each pair once, in tiles that stay in the processor's cache.
+    for row, column in combinations_with_replacement(range(0, len(units), _TILE), 2):
+        r = units[row : row + _TILE] @ units[column : column + _TILE].T
+        if row == column:
+            np.fill_diagonal(r, -np.inf)
+        else:
+            offer(r.T, column, row)
+        offer(r, row, column)
     return nearest, similarity.clip(max=1).round(5)
 
 

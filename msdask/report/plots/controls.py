@@ -104,11 +104,13 @@ def explained_variance(study: Study) -> Plot | None:
     ]
     freedom = rows["sample"].nunique() - 1 - sum(rows[name].nunique() - 1 for name in factors)
     peaks = evenly(len(study.features), _MOST_PEAKS)
-    varies = (pd.DataFrame(study.measured.values[:, peaks][is_sample]).std() > 0).any()
+    varies = any(pd.Series(study.measured.values[is_sample, peak]).std() > 0 for peak in peaks)
     if freedom < 2 or not varies or not (factors or rows["sample"].duplicated().any()):
         return None
     versions = {
-        when: variance_shares(study.as_tested(matrix.values[:, peaks][is_sample]), rows, factors)
+        when: variance_shares(
+            matrix.take(is_sample).values[:, peaks], rows, factors, study.as_tested
+        )
         for when, matrix in _versions(study).items()
     }
     greys = {SHARED: "#6B7580", UNEXPLAINED: "#C9CED4", REPLICATES: f.PALE}
