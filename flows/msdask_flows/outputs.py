@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ import pandas as pd
 from msdask.errors import InputError
 from msdask.features import FeatureMatrix
 from msdask.results import StageResult
-from msdask.writers.csv_files import csv_text
+from msdask.writers.csv_files import csv_bytes
 from msdask_flows.analysis import Analysis
 from msdask_flows.report import REPORT, write_report
 from msdask_flows.stages.batches.files import tree_files
@@ -36,25 +37,32 @@ def write_outputs(analysis: Analysis, folder: Path) -> list[str]:
     result, earlier = _written_before(out)
     if result == analysis.key and _untouched(folder, earlier):
         return sorted([*earlier, _SUMMARY])
-    texts = dict(_files(analysis))
-    listed = sorted([*texts, REPORT])
-    refuse_to_overwrite_inputs(analysis.store, [folder / name for name in (*texts, _SUMMARY)])
-    for name in set(earlier).intersection(out.children("")) - texts.keys():
+    contents = dict(_files(analysis))
+    listed = sorted([*contents, REPORT])
+    refuse_to_overwrite_inputs(analysis.store, [folder / name for name in (*contents, _SUMMARY)])
+    for name in set(earlier).intersection(out.children("")) - contents.keys():
         (out.root / name).unlink(missing_ok=True)
-    for name, text in texts.items():
-        out.write(name, text.encode())
-    write_report(analysis, folder)
+    with ThreadPoolExecutor(1) as beside:
+        writing = beside.submit(_write_files, out, contents)
+        write_report(analysis, folder)
+    writing.result()
     # Last, since it vouches for the rest.
     summary = {**analysis.summary, "files": listed, "result": analysis.key}
     out.write(_SUMMARY, (json.dumps(summary, indent=2) + "\n").encode())
     return sorted([*listed, _SUMMARY])
 
 
+def _write_files(out: LocalFiles, contents: dict[str, pd.DataFrame | str]) -> None:
+    for name in list(contents):
+        content = contents.pop(name)
+        out.write(name, content.encode() if isinstance(content, str) else csv_bytes(content))
+
+
 def refuse_to_overwrite_inputs(store: Store, paths: Iterable[Path]) -> None:
-    entries = store.ledger.state().entries.values()
-    sources = {entry.file.rpartition(os.sep)[2]: entry.file for entry in entries}
-    for path in paths:
-        if path.name in sources and path.resolve() == Path(sources[path.name]).resolve():
+    written = {path.name: path for path in paths if path.exists()}
+    for entry in store.ledger.state().entries.values() if written else ():
+        path = written.get(entry.file.rpartition(os.sep)[2])
+        if path and path.resolve() == Path(entry.file).resolve():
             raise InputError(f"This would overwrite the input {path}. Choose another --out.")
 
 
@@ -75,14 +83,14 @@ def _untouched(folder: Path, names: list[str]) -> bool:
         return False
 
 
-def _files(analysis: Analysis) -> Iterator[tuple[str, str]]:
+def _files(analysis: Analysis) -> Iterator[tuple[str, pd.DataFrame | str]]:
     tables = analysis.tables()
     if "peaks" not in tables:
         tables["peaks"] = peak_table(analysis.features.by_sample())
     if corrected := analysis.corrected_features:
         tables["peaks_corrected"] = peak_table(corrected.by_sample())
     for name, table in tables.items():
-        yield f"{name}.csv", csv_text(table)
+        yield f"{name}.csv", table
     yield from tree_files(analysis.results.get("samples", {}))
     for result in analysis.results.values():
         for name in StageResult.of(result).exports:
@@ -92,7 +100,7 @@ def _files(analysis: Analysis) -> Iterator[tuple[str, str]]:
 
 def peak_table(matrix: FeatureMatrix) -> pd.DataFrame:
     """A row per row of the matrix, and a column per feature under its name or position."""
-    table = pd.DataFrame(matrix.values, columns=feature_names(matrix))
+    table = pd.DataFrame(matrix.values, columns=feature_names(matrix), copy=False)
     table.insert(0, "sample", matrix.rows["sample"].to_numpy(), allow_duplicates=True)
     return table
 

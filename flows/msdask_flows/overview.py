@@ -12,6 +12,7 @@ from msdask import __version__
 from msdask.batches.controls import CONTROLS
 from msdask.features import FeatureResult
 from msdask.labels import IDENTITY_COLUMNS, typed_columns
+from msdask.lookup import among, places_of
 from msdask.overview import Overview
 from msdask.results import LearntResult, StageResult
 from msdask.sentences import Caution, Reason
@@ -31,6 +32,7 @@ S = TypeVar("S", bound=str)
 _LIBRARIES = ("numpy", "scipy", "pandas", "numba", "scikit-learn", "dask", "zarr", "prefect")
 _SEVERITY = {"accepted": 0, "flagged": 1, "excluded": 2, "rejected": 3, "replaced": 4}
 _VERDICT = ["status", "reason", "code"]
+_ACCEPTED = "accepted", "", ""
 _USED = ["accepted", "flagged"]
 
 
@@ -43,13 +45,13 @@ def save_overview(store: Store, settings: Settings, keys: Mapping[str, str]) -> 
     state = store.ledger.state()
     recorded = recorded_settings(settings)
     results = [StageResult.of(store.results.load(each)) for each in keys.values()]
-    labels = spectrum_table(state, state.entries.values())
+    labels = spectrum_table(state, unusable=True)
     selection = select(state, settings)
     qc = _quality_table(state, labels, selection, results)
     features = FeatureResult.of(store.results.load(keys["features"]))
     roles = spectrum_roles(state, settings)
     controls = roles.index[roles.isin(CONTROLS)]
-    used = labels[pd.Index(features.ids).difference(controls).get_indexer(labels.index) >= 0]
+    used = labels[among(labels.index, features.ids) & ~among(labels.index, controls)]
     typed = typed_columns(used, settings.factors).drop(columns=list(IDENTITY_COLUMNS))
     counts = qc["status"].value_counts()
     summary: dict[str, Any] = {
@@ -71,7 +73,7 @@ def save_overview(store: Store, settings: Settings, keys: Mapping[str, str]) -> 
     findings = _once(result.findings for result in results)
     cautions = _once(result.cautions for result in results)
     cautions += filter(None, [selection.caution])
-    cautions += ledger_cautions(state, qc.drop(index=controls))
+    cautions += ledger_cautions(state, qc[~among(qc.index, controls)])
     cautions += _recipe_cautions(LearntResult.of(results[0]), summary["spectra"]["accepted"])
     summary |= {"findings": findings, "cautions": cautions}
     overview = Overview(
@@ -86,7 +88,7 @@ def save_overview(store: Store, settings: Settings, keys: Mapping[str, str]) -> 
         methods=_once(result.methods for result in results),
     )
     # By content, so that the key also tells whether an output folder is up to date.
-    key = store.results.key("overview", dict(overview))
+    key = store.results.key("overview", list(overview), *overview.values())
     return key if store.results.has(key) else store.results.save(key, overview, parts=keys.values())
 
 
@@ -106,33 +108,37 @@ def _quality_table(
     state: State, labels: pd.DataFrame, selection: Selection, results: list[StageResult]
 ) -> pd.DataFrame:
     """A row per spectrum ever offered, with the worst verdict that any stage gave it."""
-    verdicts = dict.fromkeys(labels.index.tolist(), ("accepted", "", ""))
+    verdicts: dict[str, tuple[str, str, str]] = {}
 
     def judge(entry_id: str, status: str, reason: str, code: str) -> None:
-        before, reasons, codes = verdicts[entry_id]
+        before, reasons, codes = verdicts.get(entry_id, _ACCEPTED)
         if _SEVERITY[status] > _SEVERITY[before]:
             verdicts[entry_id] = (status, reason, code)
         elif status == before and reason not in reasons:
             verdicts[entry_id] = (status, _joined(reasons, reason), _joined(codes, code))
 
     filtered = Reason("filtered", "does not match the filter")
-    for entry_id in labels.index.difference(selection.table.index).tolist():
+    for entry_id in labels.index[~among(labels.index, selection.table.index)].tolist():
         unselected = "excluded", selection.other_modes.get(entry_id, filtered)
         status, reason = state.verdict(state.entries[entry_id]) or unselected
         judge(entry_id, status, reason, reason.code)
-    measures: dict[str, pd.Series] = {}
+    measures: dict[Any, pd.Series] = {}
     for result in results:
         if result.quality is not None:
             table = result.quality.set_index("id")
             judged = table.reindex(columns=_VERDICT, fill_value="").fillna("")
             for verdict in judged[~judged["status"].isin(["", "accepted"])].itertuples():
                 judge(*verdict)
-            measures |= {name: column for name, column in table.items() if name not in _VERDICT}
+            rows = places_of(labels.index, table.index)
+            own = table.drop(columns=_VERDICT, errors="ignore").reset_index(drop=True)
+            measures |= dict(own.reindex(rows).set_axis(labels.index).items())
     qc = labels[["source", "sample", "replicate"]].copy()
-    qc["status"], qc["reason"], codes = zip(*verdicts.values(), strict=True)
+    told = pd.DataFrame([_ACCEPTED, *verdicts.values()], columns=_VERDICT, dtype="str")
+    told = told.iloc[1 + places_of(labels.index, list(verdicts))].set_axis(labels.index)
+    qc[["status", "reason"]] = told[["status", "reason"]]
     qc[["batch", "acquired"]] = labels[["batch", "acquired"]]
     measures = {name: column for name, column in measures.items() if name not in qc}
-    return qc.assign(**measures, code=codes)
+    return qc.assign(**measures, code=told["code"])
 
 
 def _joined(earlier: str, later: str) -> str:

@@ -84,6 +84,7 @@ def prepare_job(
     if files and folder and not Store(store).exists():
         check_first_sheet(files.sheet, settings)
     opened = Store.open(store, create=bool(files and files.files))
+    opened.ledger.state()  # Read while the workers start.
     if folder:
         prepare_folder(folder)
         analysis_stages(settings)  # Imports them while the workers start.
@@ -92,14 +93,15 @@ def prepare_job(
 
 def run_job(job: Job, client: Client, step: Step = directly) -> Outcome:
     store, receipt, analysis, files = job.store, None, None, []
-    with store.writing():
-        if job.batch:
-            receipt = step("ingest", partial(ingest, store, job.settings, client, job.batch))
-            announce_receipt(receipt)
-        if job.out:
-            analysis = _analyse(job, client, step)
-    if analysis and job.out:
-        files = step("report", partial(write_outputs, analysis, job.out))
+    with store.results.remembering():
+        with store.writing():
+            if job.batch:
+                receipt = step("ingest", partial(ingest, store, job.settings, client, job.batch))
+                announce_receipt(receipt)
+            if job.out:
+                analysis = _analyse(job, client, step)
+        if analysis and job.out:
+            files = step("report", partial(write_outputs, analysis, job.out))
     return Outcome(receipt, analysis, files)
 
 

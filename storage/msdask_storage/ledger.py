@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from functools import partial
+from itertools import count
 from typing import Any
 
 from msdask import __version__
@@ -53,6 +54,15 @@ class Ledger:
             self._is_current = is_locked and self._is_locked
         return self._state
 
+    def kind(self) -> str | None:
+        """What the store holds, at less cost than its whole state."""
+        for number in count(1):
+            if not (document := find_document(self._files, commit_node(number))):
+                break
+            if kind := document["attributes"].get("kind"):
+                return str(kind)
+        return None
+
     def _read_on(self, known: State) -> State:
         commits: Iterable[Any] = self._commits_from(known.commits + 1)
         if known.commits:
@@ -68,14 +78,14 @@ class Ledger:
 
     def _commits_from(self, first: int) -> Iterator[Any]:
         """Asked for in doubling runs: mostly there is no new commit, at first there are many."""
-        count = 1
+        run = 1
         while True:
-            nodes = map(commit_node, range(first, first + count))
+            nodes = map(commit_node, range(first, first + run))
             for document in self._files.map(partial(find_document, self._files), nodes):
                 if not document:
                     return
                 yield unpacked(document["attributes"])
-            first, count = first + count, 2 * count
+            first, run = first + run, 2 * run
 
     def commit(self, action: str, *, after: State, **changes: Any) -> State:
         """Record changes to `State`'s tables that were worked out from the state `after`."""

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -24,13 +25,17 @@ from msdask_storage.files import Files
 
 _FEW = 16
 
+_Tables = dict[str, Any]
+"""DataFrames by node."""
+
 
 class Result(Mapping[str, Any]):
     """A stored result. Arrays and tables are read when first asked for."""
 
-    def __init__(self, files: Files, key: str) -> None:
+    def __init__(self, files: Files, key: str, remembered: _Tables | None = None) -> None:
         self.key = key
         self._files = files
+        self._remembered = {} if remembered is None else remembered
         self._node = f"results/{key}"
         document = read_document(files, self._node)
         self._members = members_of(document)
@@ -71,7 +76,9 @@ class Result(Mapping[str, Any]):
             for path, document in self._members.items()
             if path.partition("/")[0] == name
         }
-        return read_table(self._files, f"{self._node}/{name}", documents)
+        if (node := f"{self._node}/{name}") not in self._remembered:
+            self._remembered[node] = read_table(self._files, node, documents)
+        return self._remembered[node].copy(deep=False)
 
 
 class Results:
@@ -80,6 +87,18 @@ class Results:
     def __init__(self, files: Files) -> None:
         self._files = files
         self._parts: dict[str, list[str]] = {}
+        self._remembered: _Tables | None = None
+
+    @contextmanager
+    def remembering(self) -> Iterator[None]:
+        """Meanwhile a table that was saved or loaded is not read again: many stages ask for one."""
+        remembered: _Tables = {}
+        self._remembered = remembered
+        try:
+            yield
+        finally:
+            self._remembered = None
+            remembered.clear()
 
     @staticmethod
     def key(kind: str, *inputs: Any) -> str:
@@ -88,13 +107,17 @@ class Results:
         They may be keys, settings sections, arrays, tables and JSON values. The msdask version
         counts too, so a release never reuses numbers that it may have corrected.
         """
+        if any(map(is_table, inputs)):
+            from msdask_storage.dataframes import table_digest
+
+            inputs = tuple(table_digest(each) if is_table(each) else each for each in inputs)
         return f"{kind}/{digest(__version__, *inputs)}"
 
     def has(self, key: str) -> bool:
         return self._files.exists(document_path(f"results/{key}"))
 
     def load(self, key: str) -> Result:
-        return Result(self._files, key)
+        return Result(self._files, key, self._remembered)
 
     def array(self, key: str, name: str) -> StoredArray:
         """One array of a result, unread, without parsing the result's other values."""
@@ -105,7 +128,7 @@ class Results:
         """In order, with requests overlapped. `whole` reads their arrays and tables ahead too."""
 
         def load(key: str) -> Result:
-            result = self.load(key)
+            result = Result(self._files, key)
             if whole:
                 list(result.values())
             return result
@@ -147,9 +170,7 @@ class Results:
             if isinstance(value, np.ndarray):
                 members[name] = self._save_array(node, name, values)
             elif is_table(value):
-                from msdask_storage.dataframes import write_table
-
-                for path, document in write_table(self._files, f"{node}/{name}", value).items():
+                for path, document in self._save_table(f"{node}/{name}", value).items():
                     members[f"{name}/{path}".rstrip("/")] = document
             else:
                 small[name] = plain(value)
@@ -161,6 +182,14 @@ class Results:
         }
         write_document(self._files, node, group_document(attributes, members))
         return key
+
+    def _save_table(self, node: str, table: Any) -> dict[str, Document]:
+        from msdask_storage.dataframes import as_stored, write_table
+
+        table = as_stored(table)
+        if self._remembered is not None:
+            self._remembered[node] = table
+        return write_table(self._files, node, table)
 
     def _save_array(self, node: str, name: str, values: Mapping[str, Any]) -> Document:
         array, dimensions, chunks = values[name], None, None

@@ -1,14 +1,16 @@
 """The cohort as the ledger's commits add up to it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from itertools import count
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from msdask.sentences import Reason
 from msdask_storage.conflicts import conflicting_samples
+
+T = TypeVar("T")
 
 ONE_OFF = "runs/"
 """How the names of analyses that were started from the Prefect UI begin."""
@@ -107,6 +109,16 @@ class State:
     barred: dict[str, str] = field(default_factory=dict)
     """Hashes of the spectra and names that were erased, with the erasure's number."""
     erasures: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+    def derived(self, key: Hashable, make: Callable[[], T]) -> T:
+        """What `make` gives, kept until spectra, labels or exclusions change. Do not alter it."""
+        if key not in self._derived:
+            self._derived[key] = make()
+        return self._derived[key]
+
+    @cached_property
+    def _derived(self) -> dict[Hashable, Any]:
+        return {}
 
     def problem(self, entry: Entry) -> Reason:
         """Why no analysis can use the entry; empty if it is sound."""

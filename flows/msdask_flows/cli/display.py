@@ -95,8 +95,9 @@ def show_outcome(outcome: "Outcome", out: Path | None, blocks: int) -> None:
         f"{summary['samples']} samples, {summary['peaks']} {features}.",
         style="bold",
     )
-    rejected = overview.qc.query("status == 'rejected'")
-    _show_rejections(rejected[["source", "reason"]].to_dict("records"), "qc.csv")
+    if spectra["rejected"]:
+        rejected = overview.qc.query("status == 'rejected'")
+        _show_rejections(rejected[["source", "reason"]].to_dict("records"), "qc.csv")
     _show_sentences("Findings", overview.findings, style=None)
     _show_sentences("Cautions (the report explains each)", overview.cautions, style="yellow")
     console.print("" if blocks else "\nNothing had to be recomputed.")

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from msdask.hashing import digest
+from msdask.hashing import digest, spectrum_id
 from msdask.labels import duplicate_of
 from msdask.readers.sheets.sample_names import default_sample
 from msdask_flows.ingest.stamps import is_read_otherwise, is_untouched
@@ -39,8 +39,7 @@ class Arrivals:
 
 
 def natural_id(entry: Entry) -> str:
-    is_identified = entry.content and entry.distinctive
-    return entry.content if is_identified else digest(entry.content, entry.source)
+    return spectrum_id(entry.content, entry.source, distinctive=entry.distinctive)
 
 
 def identify(

@@ -225,7 +225,7 @@ def settings_for(
 ) -> Settings:
     """The settings over those of the file, for the kind of data that the store holds."""
     found = Store(store)
-    kind = found.ledger.state().kind if found.exists() else None
+    kind = found.ledger.kind() if found.exists() else None
     return load_settings(Path(config) if config else None, settings, kind=kind)
 
 

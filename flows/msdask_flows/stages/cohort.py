@@ -2,65 +2,99 @@
 
 from collections.abc import Iterable
 from operator import attrgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from msdask.errors import InputError
 from msdask.labels import IDENTITY_COLUMNS, filled_from_replicates
+from msdask.lookup import among, as_arrow
 from msdask.naming import natural_order
 from msdask.readers.acquisition import COLUMNS, Mode, choose_mode, column_name
 from msdask.sentences import Caution, Reason
 from msdask.settings import Settings
 from msdask_storage.raw import Address
-from msdask_storage.state import Entry, Label, State
+from msdask_storage.state import Entry, State
 from msdask_storage.store import Store
 
-# Nearly every stage of an analysis asks for the same table.
-_last_table: tuple[tuple[list[Entry], list[Label]], pd.DataFrame] | None = None
+
+class _Tables(NamedTuple):
+    labels: pd.DataFrame
+    ledger: pd.DataFrame
 
 
-def spectrum_table(state: State, entries: Iterable[Entry] | None = None) -> pd.DataFrame:
-    """A row of text per entry (default: the usable ones), indexed by id, in order of sample.
+def spectrum_table(state: State, *, unusable: bool = False) -> pd.DataFrame:
+    """A row of text per usable entry, or with `unusable` per entry; by id, in order of sample.
 
     The columns are `IDENTITY_COLUMNS`, the sheets' own and the acquisition's. A blank cell takes
     the value that the sample's other replicates agree on; otherwise it is "".
     """
-    global _last_table
-    chosen = state.usable() if entries is None else list(entries)
-    given = chosen, [state.labels[entry.id] for entry in chosen]
-    last = _last_table
-    if last is None or last[0] != given:
-        last = _last_table = given, _tabulate(*given)
-    return last[1].copy(deep=False)
+    if unusable and len(state.usable()) < len(state.entries):
+        return _tabulate(state, list(state.entries.values())).labels
+    return _usable_tables(state).labels.copy(deep=False)
 
 
-def _tabulate(entries: list[Entry], labels: list[Label]) -> pd.DataFrame:
-    samples = sorted({label.sample for label in labels}, key=natural_order)
-    ranks = {sample: rank for rank, sample in enumerate(samples)}
-    order = np.lexsort(([each.slot for each in labels], [ranks[each.sample] for each in labels]))
-    entries, labels = [entries[i] for i in order.tolist()], [labels[i] for i in order.tolist()]
+def ledger_table(state: State) -> pd.DataFrame:
+    """For the rows of `spectrum_table`: `arrival`, `slot`, `from_sheet`, `delivery`, `included`.
+
+    `arrival` is the place among the usable entries, and `delivery` the ledger's batch, which a
+    sheet may call otherwise.
+    """
+    return _usable_tables(state).ledger.copy(deep=False)
+
+
+def _usable_tables(state: State) -> _Tables:
+    return state.derived("tables", lambda: _tabulate(state, state.usable()))
+
+
+def _tabulate(state: State, entries: list[Entry]) -> _Tables:
+    ids = list(map(attrgetter("id"), entries))
+    labels = list(map(state.labels.__getitem__, ids))
+    samples = list(map(attrgetter("sample"), labels))
+    slots = np.array(list(map(attrgetter("slot"), labels)), int)
+    ranks = {name: n for n, name in enumerate(sorted(dict.fromkeys(samples), key=natural_order))}
+    order = np.lexsort((slots, np.fromiter(map(ranks.__getitem__, samples), int)))
+
+    def ordered(cells: Iterable[str]) -> Any:
+        return pd.array(as_arrow(list(cells)).take(order), dtype="str")
+
+    numbers = ["", *map(str, range(1, 2 + slots.max(initial=0)))]
+    deliveries = ordered(map(attrgetter("batch"), entries))
     columns = {
-        "source": [entry.source for entry in entries],
-        "sample": [label.sample for label in labels],
-        "replicate": [str(label.slot + 1) if label.slot >= 0 else "" for label in labels],
-        "batch": [entry.batch for entry in entries],
-        "acquired": [entry.acquired for entry in entries],
+        "source": ordered(map(attrgetter("source"), entries)),
+        "sample": ordered(samples),
+        "replicate": pd.array(numbers, dtype="str").take(slots[order] + 1),
+        "batch": deliveries,
+        "acquired": ordered(map(attrgetter("acquired"), entries)),
     }
-    for name in dict.fromkeys(name for each in labels for name in each.values if each.values[name]):
-        cells = [label.values.get(name, "") for label in labels]
+    rows = list(map(attrgetter("values"), labels))
+    for name in _sheet_columns(map(rows.__getitem__, order.tolist())):
+        cells = [row.get(name, "") for row in rows]
         if name in IDENTITY_COLUMNS:
-            cells = [given or known for given, known in zip(cells, columns[name], strict=True)]
-        elif not all(cells):
-            cells = filled_from_replicates(cells, columns["sample"])
-        columns[name] = cells
+            given = pd.Series(ordered(cells))
+            columns[name] = given.where(given != "", columns[name]).array
+        else:
+            columns[name] = ordered(cells if all(cells) else filled_from_replicates(cells, samples))
     sheet_columns = list(columns)
     for name in COLUMNS:
-        if any(cells := list(map(attrgetter(name), entries))):
-            columns[column_name(name, sheet_columns)] = cells
-    ids = pd.Index([entry.id for entry in entries], dtype="str", name="id")
-    return pd.DataFrame(columns, index=ids, dtype="str")
+        if any(map(attrgetter(name), entries)):
+            columns[column_name(name, sheet_columns)] = ordered(map(attrgetter(name), entries))
+    index, included = pd.Index(ordered(ids), name="id"), state.included()
+    ledger = {
+        "arrival": order,
+        "slot": slots[order],
+        "from_sheet": np.array(list(map(attrgetter("from_sheet"), labels)), bool)[order],
+        "delivery": deliveries,
+        "included": len(included) == len(index) or among(index, [entry.id for entry in included]),
+    }
+    return _Tables(pd.DataFrame(columns, index), pd.DataFrame(ledger, index))
+
+
+def _sheet_columns(rows: Iterable[dict[str, str]]) -> list[str]:
+    """Those with any value, in order of appearance."""
+    distinct = {id(row): row for row in rows}  # Equal rows are mostly one object.
+    return list(dict.fromkeys(name for row in distinct.values() for name in row if row[name]))
 
 
 class Selection(NamedTuple):
@@ -75,6 +109,12 @@ class Selection(NamedTuple):
 
 def select(state: State, settings: Settings) -> Selection:
     """The included spectra that match `settings.where`, of one mode of acquisition."""
+    key = "selection", settings.where, settings.controls.model_dump_json()
+    selection = state.derived(key, lambda: _select(state, settings))
+    return selection._replace(table=selection.table.copy(deep=False))
+
+
+def _select(state: State, settings: Settings) -> Selection:
     table, included = spectrum_table(state), state.included()
     if not included:
         raise InputError(
@@ -82,7 +122,7 @@ def select(state: State, settings: Settings) -> Selection:
             "`msdask status` says why."
         )
     if len(included) < len(table):
-        table = table[table.index.isin([entry.id for entry in included])]
+        table = table[ledger_table(state)["included"].to_numpy()]
     if settings.where:
         from msdask.batches.controls import with_controls
         from msdask.where import matches
@@ -91,7 +131,7 @@ def select(state: State, settings: Settings) -> Selection:
         if not chosen.any():
             raise InputError(f"No spectrum matches the filter: {settings.where}")
         table = table[with_controls(table, chosen, settings.controls)]
-    modes = {(entry.mode, entry.polarity) for entry in included}
+    modes = set(map(attrgetter("mode", "polarity"), included))
     if len(modes) == 1:
         return Selection(table, Mode(*modes.pop()), {}, None)
     ids = table.index.tolist()

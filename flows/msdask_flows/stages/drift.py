@@ -9,12 +9,13 @@ from msdask.batches.controls import CONTROLS
 from msdask.batches.results import Drift
 from msdask.drift import MEASURES, batch_drift
 from msdask.errors import abbreviate
+from msdask.lookup import joined, places_of
 from msdask.naming import natural_order
 from msdask.results import StageResult
 from msdask.sentences import Caution, MethodSentence
 from msdask.settings import Settings
 from msdask_flows.stages.batches.roles import spectrum_roles
-from msdask_flows.stages.cohort import spectrum_table
+from msdask_flows.stages.cohort import ledger_table, spectrum_table
 from msdask_flows.stages.runtime import Upstream
 from msdask_storage.state import State
 from msdask_storage.store import Store
@@ -28,7 +29,8 @@ def check_drift(store: Store, settings: Settings, client: Client, upstream: Upst
     spectra = _in_order_of_batch(state, settings)
     key = store.results.key("drift", dict(upstream), spectra, settings.drift)
     if not store.results.has(key):
-        measured = spectra.merge(quality_table(store, upstream.values()), on="id")
+        quality = quality_table(store, upstream.values())
+        measured = joined(spectra, spectra["id"], quality.filter(["id", *MEASURES]))
         store.results.save(key, _result(measured, settings.drift.limit))
     flags = Drift.of(store.results.load(key)).flags
     changes = {
@@ -51,14 +53,13 @@ def _in_order_of_batch(state: State, settings: Settings) -> pd.DataFrame:
     """A sheet's `batch` column may divide or join the deliveries that the ledger calls batches."""
     table = spectrum_table(state)[["batch", "sample", "acquired"]].reset_index()
     is_control = spectrum_roles(state, settings).isin(CONTROLS).to_numpy()
-    table = table[table["id"].isin([entry.id for entry in state.included()]) & ~is_control]
-    table["delivery"] = [state.entries[each].batch for each in table["id"]]
-    arrivals = {name: number for number, name in enumerate(state.batches)}
-    table["arrival"] = table["delivery"].map(arrivals)
+    ledger = ledger_table(state)
+    table["delivery"] = ledger["delivery"].array
+    table["arrival"] = places_of(table["delivery"], list(state.batches))
+    table = table[ledger["included"].to_numpy() & ~is_control]
     firsts = table.groupby("batch")[["arrival", "acquired"]].min()
     order = sorted(firsts.itertuples(), key=lambda row: (*row[1:], natural_order(row[0])))
-    ranks = {row[0]: rank for rank, row in enumerate(order)}
-    return table.sort_values("batch", key=lambda names: names.map(ranks), kind="stable")
+    return table.iloc[places_of(table["batch"], [row[0] for row in order]).argsort(kind="stable")]
 
 
 def _result(spectra: pd.DataFrame, limit: float) -> Drift:

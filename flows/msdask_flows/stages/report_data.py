@@ -8,13 +8,14 @@ import pandas as pd
 from distributed import Client
 
 from msdask.batches.controls import CONTROLS
+from msdask.lookup import among, rows_of
 from msdask.profiles.results import Cube, FrozenRecipe, ReportData
 from msdask.report.groups import grouping_factors, levels_of, studied_columns
 from msdask.report.thinning import BAND_ROWS, bands, evenly, outline
 from msdask.settings import Settings
-from msdask_flows.stages.batches.roles import spectrum_roles
+from msdask_flows.stages.batches.roles import roles_among
 from msdask_flows.stages.cohort import addresses, selected_spectra
-from msdask_flows.stages.cube.reading import CubeSlice, among, cube_axis, in_groups, slices_of
+from msdask_flows.stages.cube.reading import CubeSlice, cube_axis, in_groups, slices_of
 from msdask_flows.stages.occurrence.peak_lists import read_peak_lists
 from msdask_flows.stages.runtime import Upstream, compute_missing
 from msdask_storage.raw import Address
@@ -37,7 +38,7 @@ def gather_report_data(store: Store, settings: Settings, client: Client, upstrea
     quality = results["peak_lists"]["quality"] if cube is None else cube.quality
     examples = _choose_examples(quality[among(quality["id"], labels.index)])
     places = addresses(store.ledger.state(), examples.values())
-    slices = [] if cube is None else slices_of(cube, labels.loc[list(examples.values())])
+    slices = [] if cube is None else slices_of(cube, rows_of(labels, list(examples.values())))
     lists = results["peak_lists"]["spectra"] if cube is None else pd.DataFrame({"id": []})
     lists = lists[lists["id"].isin(examples.values())]
     traces = store.results.key("examples", examples, [(p.block, p.ids) for p in slices], lists)
@@ -48,7 +49,7 @@ def gather_report_data(store: Store, settings: Settings, client: Client, upstrea
 
     summary = {k: v for each in results.values() for k, v in each.get("summary", {}).items()}
     labels = labels[among(labels.index, cube.cells["id"])]
-    is_control = spectrum_roles(store.ledger.state(), settings)[labels.index].isin(CONTROLS)
+    is_control = roles_among(store.ledger.state(), settings, labels.index).isin(CONTROLS)
     labels = labels if is_control.all() else labels[~is_control]
     factors = grouping_factors(labels, studied_columns(summary))
     blocks = _plan_blocks(store, cube, labels, sorted(factors))
@@ -57,7 +58,7 @@ def gather_report_data(store: Store, settings: Settings, client: Client, upstrea
         return key
     compute_missing(store, client, _sum_block, blocks, label="Averaging spectra")
     groups = [_EVERYONE, *((name, level) for name in factors for level in levels_of(labels[name]))]
-    ordered = labels.sort_values(factors[:1], kind="stable").index
+    ordered = labels[factors[:1]].sort_values(factors[:1], kind="stable").index
     shown = ordered[evenly(len(ordered), BAND_ROWS)].tolist()
     drawn = store.results.load(traces)
     result = ReportData.of(drawn).replace(axis=cube_axis(store, upstream["cube"]))
@@ -111,8 +112,12 @@ def _plan_blocks(
 ) -> dict[str, tuple[Any, ...]]:
     """A block's key names only its own spectra and labels, so a new batch costs only itself."""
     blocks = {}
-    for parts in in_groups(cube, slices_of(cube, labels), _SLICES_PER_BLOCK):
-        own = labels.loc[[entry_id for part in parts for entry_id in part.ids], factors]
+    groups = in_groups(cube, slices_of(cube, labels), _SLICES_PER_BLOCK)
+    ids = [entry_id for parts in groups for part in parts for entry_id in part.ids]
+    left = rows_of(labels[factors], ids)
+    for parts in groups:
+        count = sum(len(part.ids) for part in parts)
+        own, left = left.iloc[:count], left.iloc[count:]
         levels = {name: own[name].tolist() for name in factors}
         key = store.results.key("group_block", [(p.block, p.ids, p.samples) for p in parts], levels)
         blocks[key] = (cube.recipe, parts, levels)

@@ -9,8 +9,9 @@ from msdask.batches.effects import studied_terms
 from msdask.batches.peak_quality import blank_ratio
 from msdask.batches.review import review_batches
 from msdask.features import FeatureMatrix, FeatureResult
+from msdask.lookup import places_of, rows_of
 from msdask.settings import Settings
-from msdask_flows.stages.batches.roles import spectrum_roles
+from msdask_flows.stages.batches.roles import roles_among
 from msdask_flows.stages.cohort import selected_spectra, spectrum_table
 from msdask_flows.stages.runtime import Upstream, map_blocks
 from msdask_storage.store import Store
@@ -22,10 +23,10 @@ def check_batches(store: Store, settings: Settings, client: Client, upstream: Up
     state = store.ledger.state()
     control_roles(spectrum_table(state), settings.controls)  # By now a missing column is an error.
     labels = selected_spectra(store, settings)
-    roles = spectrum_roles(state, settings)[labels.index]
+    roles = roles_among(state, settings, labels.index)
     is_corrected = settings.correct.method != "none"
     kept = [studied_terms(labels.columns, settings), settings.factors] if is_corrected else []
-    inputs = labels.reset_index(), roles.tolist(), settings.controls, settings.correct, kept
+    inputs = labels.reset_index(), roles.to_frame(), settings.controls, settings.correct, kept
     key = store.results.key("batches", upstream["features"], *inputs)
     if store.results.has(key):
         return key
@@ -34,7 +35,7 @@ def check_batches(store: Store, settings: Settings, client: Client, upstream: Up
     ratio = _blank_ratio(store, settings, client, upstream, spectra, roles)
     result = review_batches(spectra, labels, roles, settings, ratio)
     if result.corrected is not None:
-        places = spectra.rows.index.get_indexer(pd.Index(features.ids))
+        places = places_of(features.ids, spectra.rows.index)
         result = result.replace(corrected=result.corrected[places])
     return store.results.save(key, result)
 
@@ -47,8 +48,8 @@ def _blank_ratio(
     spectra: FeatureMatrix,
     roles: pd.Series,
 ) -> np.ndarray | None:
-    blanks, is_sample = roles.index[roles == BLANK], roles[spectra.rows.index] == STUDY
-    if blanks.empty or not is_sample.any():
+    blanks = roles.index[roles == BLANK]
+    if blanks.empty or not (is_sample := rows_of(roles, spectra.rows.index) == STUDY).any():
         return None
     if settings.kind != "spectra" or settings.preset == "occurrence":
         values = 2**spectra.values if spectra.scale == "log" else spectra.values

@@ -7,11 +7,10 @@ import pandas as pd
 
 from msdask.samples.results import Likeness
 from msdask.samples.tree import newick
-from msdask.writers.csv_files import csv_text
 
 
-def tree_files(stored: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
-    """The name and text of the tree and of the distances, if the samples stage has them."""
+def tree_files(stored: Mapping[str, Any]) -> Iterator[tuple[str, pd.DataFrame | str]]:
+    """The name and content of the tree and of the distances, if the samples stage has them."""
     result = Likeness.of(stored)
     if result.sample_clusters is None:
         return
@@ -21,4 +20,4 @@ def tree_files(stored: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     if result.distances is not None:
         table = pd.DataFrame(result.distances.astype(float).round(6), columns=names)
         table.insert(0, "sample", names, allow_duplicates=True)
-        yield "sample_distances.csv", csv_text(table)
+        yield "sample_distances.csv", table

@@ -1,23 +1,29 @@
 """Which of the ledger's spectra are controls, and which may shape what the cohort shares."""
 
-from collections.abc import Iterable
-
 import pandas as pd
 
 from msdask.batches.controls import roles_of, shaping_rows
+from msdask.lookup import Names, rows_of
 from msdask.settings import Settings
-from msdask_flows.stages.cohort import spectrum_table
+from msdask_flows.stages.cohort import ledger_table, spectrum_table
 from msdask_storage.state import State
 
 
 def spectrum_roles(state: State, settings: Settings) -> pd.Series:
     """The role of every usable spectrum, by id: a kind of control, `UNLABELLED` or `STUDY`."""
-    table = spectrum_table(state)
-    has_row = [state.labels[each].from_sheet for each in table.index.tolist()]
-    return roles_of(table, pd.Series(has_row, table.index, dtype=bool), settings.controls)
+
+    def find() -> pd.Series:
+        return roles_of(spectrum_table(state), ledger_table(state)["from_sheet"], settings.controls)
+
+    return state.derived(("roles", settings.controls.model_dump_json()), find).copy(deep=False)
 
 
-def shaping(state: State, settings: Settings, ids: Iterable[str]) -> list[str]:
+def roles_among(state: State, settings: Settings, ids: Names) -> pd.Series:
+    """The roles of these usable spectra, in their order."""
+    return rows_of(spectrum_roles(state, settings), ids)
+
+
+def shaping(state: State, settings: Settings, ids: Names) -> list[str]:
     """Those of these spectra, in their order, that the recipe and the peak list are learnt from."""
-    roles = spectrum_roles(state, settings).loc[list(ids)]
+    roles = roles_among(state, settings, ids)
     return roles.index[shaping_rows(roles)].tolist()

@@ -7,7 +7,7 @@ from msdask.batches.results import BatchResult
 from msdask.features import FeatureResult
 from msdask.samples.review import review_samples
 from msdask.settings import Settings
-from msdask_flows.stages.batches.roles import spectrum_roles
+from msdask_flows.stages.batches.roles import roles_among
 from msdask_flows.stages.cohort import selected_spectra
 from msdask_flows.stages.runtime import Upstream
 from msdask_storage.store import Store
@@ -23,7 +23,7 @@ def compare_samples(store: Store, settings: Settings, client: Client, upstream: 
         return key
     corrected = BatchResult.of(store.results.load(upstream["batches"])).corrected
     spectra = FeatureResult.of(store.results.load(upstream["features"])).labelled(labels, corrected)
-    roles = spectrum_roles(store.ledger.state(), settings)[spectra.rows.index].to_numpy(str)
+    roles = roles_among(store.ledger.state(), settings, spectra.rows.index).to_numpy(str)
     similarity = settings.tree.similarity
     result = review_samples(spectra, roles, studied=studied, similarity=similarity)
     return store.results.save(key, result)

@@ -1,12 +1,13 @@
 """Building the cube of processed spectra, a block of samples at a time."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
 from distributed import Client
 
+from msdask.lookup import among
 from msdask.profiles.results import Cube, CubeBlock, FrozenRecipe
 from msdask.profiles.verdicts import judgement
 from msdask.readers.acquisition import Mode
@@ -95,7 +96,9 @@ def build_cube(
         cube = Cube.of(store.results.load(key))
     else:
         earlier = _earlier_cube(store, settings.preset, method)
-        missing, jobs, held = set(store.results.missing(blocks)), {}, _blocks_by_id(earlier)
+        missing, jobs = set(store.results.missing(blocks)), {}
+        unmade = (cells for block, cells in zip(blocks, layout, strict=True) if block in missing)
+        held = _blocks_by_id(earlier, (cell[0] for cells in unmade for cell in cells))
         for block, cells in zip(blocks, layout, strict=True):
             if block in missing:
                 ids = [cell[0] for cell in cells]
@@ -145,10 +148,11 @@ def _earlier_cube(store: Store, name: str, method: str) -> Cube | None:
     return cube if cube and cube.method == method else None
 
 
-def _blocks_by_id(cube: Cube | None) -> dict[str, str]:
+def _blocks_by_id(cube: Cube | None, ids: Iterable[str]) -> dict[str, str]:
     if cube is None:
         return {}
-    return dict(zip(cube.cells["id"].tolist(), cube.cells["block"].tolist(), strict=True))
+    cells = cube.cells[among(cube.cells["id"], list(ids))]
+    return dict(zip(cells["id"].tolist(), cells["block"].tolist(), strict=True))
 
 
 def _process_block(store: Store, job: _Job) -> CubeBlock:

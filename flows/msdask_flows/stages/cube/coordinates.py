@@ -8,11 +8,11 @@ import pandas as pd
 
 from msdask.features import sample_table
 from msdask.labels import IDENTITY_COLUMNS, typed_columns
+from msdask.lookup import among, places_of, rows_of
 from msdask.profiles.results import Cube
 from msdask.readers.sheets.spellings import label_key
 from msdask.settings import Settings
-from msdask_flows.stages.cohort import spectrum_table
-from msdask_flows.stages.cube.reading import among
+from msdask_flows.stages.cohort import ledger_table, spectrum_table
 from msdask_storage.cubes import Coordinate
 from msdask_storage.state import State
 
@@ -27,11 +27,13 @@ def cube_coordinates(
     axis: np.ndarray,
 ) -> dict[str, Coordinate]:
     table, cube = spectrum_table(state), Cube.of(stored)
+    ledger = ledger_table(state)
+    included = table["sample"][ledger["included"].to_numpy()]
     if len(cube.quality) < len(table):  # The others were acquired in another mode.
         table = table[among(table.index, cube.quality["id"])]
     shape, axis_name = cube.shape[:2], cube.dimensions[2]
-    rows = pd.Index(samples).get_indexer(table["sample"])
-    slots = np.array([state.labels[entry_id].slot for entry_id in table.index.tolist()])
+    rows = places_of(table["sample"], samples)
+    slots = rows_of(ledger["slot"], table.index).to_numpy()
 
     def per_cell(column: pd.Series, **attributes: str) -> Coordinate:
         values = _as_array(column)
@@ -39,7 +41,6 @@ def cube_coordinates(
         grid[rows, slots] = values
         return Coordinate(_CELL, grid, attributes)
 
-    included = {state.labels[entry.id].sample for entry in state.included()}
     times = pd.to_datetime(table["acquired"], utc=True, format="ISO8601", errors="coerce")
     seconds = (times - pd.Timestamp(0, tz="UTC")).dt.total_seconds()
     coordinates = {
@@ -47,10 +48,10 @@ def cube_coordinates(
         "replicate": Coordinate(["replicate"], np.arange(1, shape[1] + 1)),
         axis_name: Coordinate([axis_name], axis),
         "source": per_cell(table["source"]),
-        "status": per_cell(cube.quality.set_index("id")["status"].reindex(table.index)),
+        "status": per_cell(rows_of(cube.quality.set_index("id")["status"], table.index)),
         "batch": per_cell(table["batch"]),
         "acquired": per_cell(seconds.round(), units="seconds since 1970-01-01"),
-        "excluded": Coordinate(["sample"], np.array([name not in included for name in samples])),
+        "excluded": Coordinate(["sample"], ~among(samples, included)),
     }
     own = table.columns.difference(IDENTITY_COLUMNS, sort=False)
     # A declared factor may only come with a later sheet.

@@ -3,12 +3,14 @@
 from collections import Counter
 from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from msdask.errors import InputError
+from msdask.lookup import among, joined
 from msdask.profiles.results import Cube, FrozenRecipe
 from msdask.settings import Settings
 from msdask_flows.stages.cohort import selected_spectra
@@ -53,7 +55,7 @@ def cube_slices(store: Store, settings: Settings, cube: str) -> list[CubeSlice]:
     slices = slices_of(result, selected)
     if not slices:
         quality = result.quality
-        reasons = Counter(quality.loc[quality["id"].isin(selected.index), "reason"])
+        reasons = Counter(quality.loc[among(quality["id"], selected.index), "reason"])
         raise InputError(
             f"All {len(selected)} spectra were rejected. The commonest reason: "
             f"{reasons.most_common(1)[0][0]}"
@@ -63,24 +65,23 @@ def cube_slices(store: Store, settings: Settings, cube: str) -> list[CubeSlice]:
 
 def slices_of(cube: Mapping[str, Any], spectra: pd.DataFrame) -> list[CubeSlice]:
     """The accepted ones among these rows of a `spectrum_table`."""
-    cells = spectra[["sample"]].join(Cube.of(cube).cells.set_index("id"), how="inner")
-    columns = ("sample", "row", "slot")
+    cells = joined(spectra[["sample"]], spectra.index, Cube.of(cube).cells)
+    numbers, blocks = pd.factorize(cells["block"])
+    cells, ends = cells.iloc[numbers.argsort(kind="stable")], np.bincount(numbers).cumsum()
+    columns = [cells.index.tolist(), *(cells[name].tolist() for name in ("sample", "row", "slot"))]
     return [
-        CubeSlice(str(block), part.index.tolist(), *(part[name].tolist() for name in columns))
-        for block, part in cells.groupby("block", sort=False)
+        CubeSlice(block, *(column[start:end] for column in columns))
+        for block, (start, end) in zip(blocks.tolist(), pairwise([0, *ends]), strict=True)
     ]
-
-
-def among(ids: pd.Index | pd.Series, distinct: pd.Index | pd.Series | list[str]) -> np.ndarray:
-    """`ids.isin(distinct)`, which pandas takes thirty times as long over for many strings."""
-    return pd.Index(distinct, dtype="str").get_indexer(pd.Index(ids)) >= 0
 
 
 def only(slices: list[CubeSlice], ids: Container[str]) -> list[CubeSlice]:
     """What the slices hold of these spectra."""
     kept = []
     for part in slices:
-        if places := [place for place, each in enumerate(part.ids) if each in ids]:
+        if all(map(ids.__contains__, part.ids)):
+            kept.append(part)
+        elif places := [place for place, each in enumerate(part.ids) if each in ids]:
             columns: list[list[Any]] = [part.ids, part.samples, part.rows, part.slots]
             kept.append(CubeSlice(part.block, *([each[p] for p in places] for each in columns)))
     return kept

@@ -10,12 +10,13 @@ from distributed import Client
 
 from msdask.batches.controls import declared
 from msdask.hashing import digest
+from msdask.lookup import among, rows_of
 from msdask.peaks.matrix import peak_matrix
 from msdask.profiles.results import Cube, CubeBlock, PeakBlock, PeakList, Recipe
 from msdask.profiles.rows import ProfileRows
 from msdask.settings import Settings
 from msdask_flows.stages.batches.roles import shaping
-from msdask_flows.stages.cube.reading import CubeSlice, among, cube_slices, in_groups, only
+from msdask_flows.stages.cube.reading import CubeSlice, cube_slices, in_groups, only
 from msdask_flows.stages.runtime import Upstream, compute_missing
 from msdask_storage.store import Store
 
@@ -51,8 +52,9 @@ def quantify_peaks(store: Store, settings: Settings, client: Client, upstream: U
     compute_missing(store, client, _measure_block, blocks, label="Measuring peaks")
     measured = map(PeakBlock.of, store.results.load_many(blocks, whole=True))
     values = np.concatenate([block.matrix for block in measured])
-    quality = cube.quality.set_index("id").loc[ids]
-    result = peak_matrix(values, quality, peaks, settings, shaping=among(quality.index, arrived))
+    quality = rows_of(cube.quality.set_index("id"), ids)
+    rows = slice(None) if len(arrived) == len(ids) else among(quality.index, arrived)
+    result = peak_matrix(values, quality, peaks, settings, shaping=rows)
     return store.results.save(key, result, parts=[listed, *surveys, *blocks])
 
 
