@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from msdask.lookup import places_of
 from msdask.results import StageResult, entry
+from msdask.text_columns import places_of
 
 Scale = Literal["linear", "log", "count"]
 

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from msdask.errors import InputError, abbreviate
-from msdask.lookup import among
 from msdask.readers import acquisition
 from msdask.readers.sheets.sample_names import possible_replicates
 from msdask.sentences import Caution, Reason
 from msdask.stats.models.formula import find_column
+from msdask.text_columns import among
 
 IDENTITY_COLUMNS = ("source", "sample", "replicate", "batch", "acquired")
 ACQUISITION_COLUMNS = (*acquisition.COLUMNS, *(f"acquisition_{n}" for n in acquisition.COLUMNS))

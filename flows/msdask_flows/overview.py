@@ -12,11 +12,11 @@ from msdask import __version__
 from msdask.batches.controls import CONTROLS
 from msdask.features import FeatureResult
 from msdask.labels import IDENTITY_COLUMNS, typed_columns
-from msdask.lookup import among, places_of
 from msdask.overview import Overview
 from msdask.results import LearntResult, StageResult
 from msdask.sentences import Caution, Reason
 from msdask.settings import Settings
+from msdask.text_columns import among, places_of
 from msdask_flows.curation.cautions import ledger_cautions
 from msdask_flows.stages.batches.roles import spectrum_roles
 from msdask_flows.stages.cohort import (

@@ -13,9 +13,9 @@ from msdask.batches.logs import column_medians
 from msdask.batches.peak_quality import filtered, precision
 from msdask.batches.results import BatchResult
 from msdask.features import FeatureMatrix
-from msdask.lookup import rows_of
 from msdask.sentences import MethodSentence
 from msdask.settings import Settings
+from msdask.text_columns import rows_of
 
 
 def review_batches(

@@ -13,9 +13,13 @@ def generalised_log(values: np.ndarray, knee_quantile: float = 0.05) -> np.ndarr
     no label is used. A column that often reaches zero takes at least its lower quartile, or noise
     around zero would outweigh its real values.
     """
-    magnitudes = np.sort(np.where(np.isfinite(values) & (values != 0), abs(values), np.nan), axis=0)
-    counts = np.isfinite(magnitudes).sum(axis=0)
-    is_faint = (values <= 0).sum(axis=0) > _OFTEN_ABSENT * np.isfinite(values).sum(axis=0)
-    places = np.maximum(counts - 1, 0) * np.maximum(knee_quantile, 0.25 * is_faint)
-    knee = np.where(counts > 0, magnitudes[places.astype(int), np.arange(values.shape[1])] / 4, 1)
+    is_known = np.isfinite(values)
+    magnitudes = np.where(is_known & (values != 0), abs(values), np.inf).T
+    counts = np.isfinite(magnitudes).sum(axis=1)
+    is_faint = (values <= 0).sum(axis=0) > _OFTEN_ABSENT * is_known.sum(axis=0)
+    places = (np.maximum(counts - 1, 0) * np.maximum(knee_quantile, 0.25 * is_faint)).astype(int)
+    knee = np.ones(len(counts), magnitudes.dtype)
+    for place in np.unique(places[counts > 0]):
+        alike = (places == place) & (counts > 0)
+        knee[alike] = np.partition(magnitudes[alike], place, axis=1)[:, place] / 4
     return np.arcsinh(values / knee) / np.log(2) + np.log2(knee / 2)

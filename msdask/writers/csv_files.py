@@ -13,7 +13,7 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import compute
 
-from msdask.lookup import as_arrow, joined_bytes
+from msdask.text_columns import as_arrow, joined_bytes
 
 # Where semicolons separate cells, a formula may also begin after one, or after a line break.
 _FORMULA = re.compile(r"(?<![^;\n])[^\S\n]*+[=+\-@][^;\n]*")

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from msdask.hashing import digest
-from msdask.lookup import as_arrow, joined_bytes
+from msdask.text_columns import as_arrow, joined_bytes
 from msdask_storage.arrays import StoredArray, write_array
 from msdask_storage.documents import (
     Document,

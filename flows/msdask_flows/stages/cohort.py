@@ -9,11 +9,11 @@ import pandas as pd
 
 from msdask.errors import InputError
 from msdask.labels import IDENTITY_COLUMNS, filled_from_replicates
-from msdask.lookup import among, as_arrow
 from msdask.naming import natural_order
 from msdask.readers.acquisition import COLUMNS, Mode, choose_mode, column_name
 from msdask.sentences import Caution, Reason
 from msdask.settings import Settings
+from msdask.text_columns import among, as_arrow
 from msdask_storage.raw import Address
 from msdask_storage.state import Entry, State
 from msdask_storage.store import Store

@@ -9,11 +9,11 @@ from msdask.batches.controls import CONTROLS
 from msdask.batches.results import Drift
 from msdask.drift import MEASURES, batch_drift
 from msdask.errors import abbreviate
-from msdask.lookup import joined, places_of
 from msdask.naming import natural_order
 from msdask.results import StageResult
 from msdask.sentences import Caution, MethodSentence
 from msdask.settings import Settings
+from msdask.text_columns import joined, places_of
 from msdask_flows.stages.batches.roles import spectrum_roles
 from msdask_flows.stages.cohort import ledger_table, spectrum_table
 from msdask_flows.stages.runtime import Upstream

@@ -8,11 +8,11 @@ import pandas as pd
 from distributed import Client
 
 from msdask.batches.controls import CONTROLS
-from msdask.lookup import among, rows_of
 from msdask.profiles.results import Cube, FrozenRecipe, ReportData
 from msdask.report.groups import grouping_factors, levels_of, studied_columns
-from msdask.report.thinning import BAND_ROWS, bands, evenly, outline
+from msdask.report.thinning import BAND_ROWS, band_centres, bands, evenly, outline
 from msdask.settings import Settings
+from msdask.text_columns import among, rows_of
 from msdask_flows.stages.batches.roles import roles_among
 from msdask_flows.stages.cohort import addresses, selected_spectra
 from msdask_flows.stages.cube.reading import CubeSlice, cube_axis, in_groups, slices_of
@@ -138,18 +138,19 @@ def _sum_block(
         own = [sample for sample, wanted in zip(samples, is_member, strict=True) if wanted]
         replicates = Counter(own)
         row[is_member] = [1 / replicates[sample] for sample in own]
-    sums, rows_of_view, start = np.zeros((len(members), len(axis))), [], 0
+    sums, start = np.zeros((len(members), len(axis))), 0
+    view = np.empty((len(samples), len(band_centres(axis))), np.uint8)
     for part in parts:
-        rows = part.read(store)
-        sums += weights[:, start : start + len(rows)] @ rows
-        rows_of_view.append(bands(rows, axis))
-        start += len(rows)
+        for places, rows in part.pieces(store):
+            sums += weights[:, start + places] @ rows
+            view[start + places] = bands(rows, axis)
+        start += len(part.ids)
     return {
         "groups": list(members),
         "samples": weights.sum(axis=1).round().tolist(),
         "sums": sums.astype(np.float32),
         "ids": [entry_id for part in parts for entry_id in part.ids],
-        "bands": np.concatenate(rows_of_view),
+        "bands": view,
     }
 
 

@@ -9,8 +9,8 @@ from msdask.batches.effects import studied_terms
 from msdask.batches.peak_quality import blank_ratio
 from msdask.batches.review import review_batches
 from msdask.features import FeatureMatrix, FeatureResult
-from msdask.lookup import places_of, rows_of
 from msdask.settings import Settings
+from msdask.text_columns import places_of, rows_of
 from msdask_flows.stages.batches.roles import roles_among
 from msdask_flows.stages.cohort import selected_spectra, spectrum_table
 from msdask_flows.stages.runtime import Upstream, map_blocks

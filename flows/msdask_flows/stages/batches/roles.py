@@ -3,8 +3,8 @@
 import pandas as pd
 
 from msdask.batches.controls import roles_of, shaping_rows
-from msdask.lookup import Names, rows_of
 from msdask.settings import Settings
+from msdask.text_columns import Names, rows_of
 from msdask_flows.stages.cohort import ledger_table, spectrum_table
 from msdask_storage.state import State
 

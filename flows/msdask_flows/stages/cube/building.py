@@ -7,12 +7,12 @@ from typing import Any, Protocol
 import numpy as np
 from distributed import Client
 
-from msdask.lookup import among
 from msdask.profiles.results import Cube, CubeBlock, FrozenRecipe
 from msdask.profiles.verdicts import judgement
 from msdask.readers.acquisition import Mode
 from msdask.settings import Settings
 from msdask.spectrum import AXIS_NAMES, Spectrum
+from msdask.text_columns import among
 from msdask_flows.stages.cohort import addresses, select
 from msdask_flows.stages.cube.coordinates import cube_coordinates
 from msdask_flows.stages.cube.recipe import of_mode

@@ -8,10 +8,10 @@ import pandas as pd
 
 from msdask.features import sample_table
 from msdask.labels import IDENTITY_COLUMNS, typed_columns
-from msdask.lookup import among, places_of, rows_of
 from msdask.profiles.results import Cube
 from msdask.readers.sheets.spellings import label_key
 from msdask.settings import Settings
+from msdask.text_columns import among, places_of, rows_of
 from msdask_flows.stages.cohort import ledger_table, spectrum_table
 from msdask_storage.cubes import Coordinate
 from msdask_storage.state import State

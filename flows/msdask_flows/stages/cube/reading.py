@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from msdask.errors import InputError
-from msdask.lookup import among, joined
 from msdask.profiles.results import Cube, FrozenRecipe
 from msdask.settings import Settings
+from msdask.text_columns import among, joined
 from msdask_flows.stages.cohort import selected_spectra
 from msdask_storage.store import Store
 

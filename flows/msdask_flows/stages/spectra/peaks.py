@@ -10,11 +10,11 @@ from distributed import Client
 
 from msdask.batches.controls import declared
 from msdask.hashing import digest
-from msdask.lookup import among, rows_of
 from msdask.peaks.matrix import peak_matrix
 from msdask.profiles.results import Cube, CubeBlock, PeakBlock, PeakList, Recipe
 from msdask.profiles.rows import ProfileRows
 from msdask.settings import Settings
+from msdask.text_columns import among, rows_of
 from msdask_flows.stages.batches.roles import shaping
 from msdask_flows.stages.cube.reading import CubeSlice, cube_slices, in_groups, only
 from msdask_flows.stages.runtime import Upstream, compute_missing
@@ -92,12 +92,15 @@ def _identity(parts: list[CubeSlice]) -> list[tuple[str, list[str]]]:
     return [(part.block, part.ids) for part in parts]
 
 
-def _read(store: Store, parts: list[CubeSlice]) -> Iterator[ProfileRows]:
-    for part in parts:
-        block = CubeBlock.of(store.results.load(part.block))
-        measures = {record["id"]: record["measures"] for record in block.spectra}
-        baseline = None if block.baseline is None else block.baseline[part.rows, part.slots]
-        yield ProfileRows(part.read(store), baseline, pd.DataFrame([measures[i] for i in part.ids]))
+def _read(store: Store, part: CubeSlice) -> Iterator[tuple[np.ndarray, ProfileRows]]:
+    """Piece by piece, each with its positions among the slice's ids."""
+    block = CubeBlock.of(store.results.load(part.block))
+    measures = {record["id"]: record["measures"] for record in block.spectra}
+    baseline = None if block.baseline is None else block.baseline[part.rows, part.slots]
+    quality = pd.DataFrame([measures[each] for each in part.ids])
+    for places, values in part.pieces(store):
+        under = None if baseline is None else baseline[places]
+        yield places, ProfileRows(values, under, quality.iloc[places])
 
 
 def _survey_block(
@@ -107,7 +110,8 @@ def _survey_block(
     from msdask.peaks.listing import survey_rows
 
     learnt = Recipe.of(store.results.load(recipe))
-    surveys = (survey_rows(rows, learnt, settings) for rows in _read(store, parts))
+    pieces = (rows for part in parts for _, rows in _read(store, part))
+    surveys = (survey_rows(rows, learnt, settings) for rows in pieces)
     return reduce(Survey.plus, surveys)._asdict()
 
 
@@ -135,5 +139,10 @@ def _measure_block(
     from msdask.peaks.measuring import measure_peaks
 
     learnt, peaks = Recipe.of(store.results.load(recipe)), PeakList.of(store.results.load(listed))
-    measured = [measure_peaks(rows, learnt, peaks, settings) for rows in _read(store, parts)]
-    return PeakBlock(matrix=np.concatenate(measured))
+    measured, order, start = [], [], 0
+    for part in parts:
+        for places, rows in _read(store, part):
+            measured.append(measure_peaks(rows, learnt, peaks, settings))
+            order.append(start + places)
+        start += len(part.ids)
+    return PeakBlock(matrix=np.concatenate(measured)[np.concatenate(order).argsort()])

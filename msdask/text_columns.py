@@ -1,4 +1,4 @@
-"""Finding many names among many others. pandas takes five to a hundred times as long over it."""
+"""Long columns of text through Arrow. pandas takes many times as long to find names in them."""
 
 from collections.abc import Collection
 from typing import TypeAlias, TypeVar
