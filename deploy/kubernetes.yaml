@@ -41,7 +41,7 @@ spec:
       securityContext: {runAsNonRoot: true, runAsUser: 1000, fsGroup: 1000}
       containers:
         - name: scheduler
-          image: msdask:0.2.0
+          image: msdask:0.2.1
           # The dashboard has no login, so it is left to `kubectl port-forward`.
           command: [dask, scheduler, --protocol, tls, --port, "8786", --dashboard-address, "127.0.0.1:8787"]
           envFrom:
@@ -70,7 +70,7 @@ spec:
       securityContext: {runAsNonRoot: true, runAsUser: 1000, fsGroup: 1000}
       containers:
         - name: worker
-          image: msdask:0.2.0
+          image: msdask:0.2.1
           command: [dask, worker, "tls://msdask-scheduler:8786", --nthreads, "1", --memory-limit, 4GB, --no-dashboard]
           envFrom:
             - configMapRef: {name: msdask-environment}
@@ -107,7 +107,7 @@ spec:
       terminationGracePeriodSeconds: 60
       containers:
         - name: service
-          image: msdask:0.2.0
+          image: msdask:0.2.1
           # Its page is left to `kubectl port-forward deployment/msdask-service 4201`.
           command: [msdask, serve]
           args:

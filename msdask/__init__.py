@@ -11,7 +11,7 @@ from msdask.kernel_cache import ensure_kernel_cache
 
 ensure_kernel_cache()
 
-__version__ = "0.2.0"
+__version__ = "0.2.1"
 
 _HOMES = {
     "AntColony": "msdask.classify.selectors.wrappers",

@@ -10,6 +10,13 @@ LINE = 16
 """Points in a cache line."""
 
 
+def read_only(values: np.ndarray) -> np.ndarray:
+    """Numba would compile once for writable arrays and once more for shared, read-only ones."""
+    view = np.ascontiguousarray(values, dtype=np.float64).view()
+    view.flags.writeable = False
+    return view
+
+
 @njit(cache=True, nogil=True)
 def count_below(ascending: np.ndarray, limit: float) -> int:
     """As `np.searchsorted`. It does not branch on the values, which no processor could predict."""

@@ -33,14 +33,19 @@ def fit_robustly(match: Match, reference: Reference, *, method: AlignMethod) -> 
         return fit_warp(found, wanted, reference, method=method)
     width, kept = reference.width_at(found), np.ones(len(found), bool)
     for _ in range(4):
-        misfit = np.abs(warp(found) - wanted) / width
-        limit = 4.685 * max(MAD_TO_SD * np.sort(misfit)[len(misfit) // 2], _LEAST_SCATTER / 2)
-        before, kept = kept, misfit < limit
-        weights = (1 - (misfit[kept] / limit) ** 2) ** 2
+        before, (kept, weights) = kept, _tukey_weights(np.abs(warp(found) - wanted) / width)
         warp = fit_warp(found[kept], wanted[kept], reference, method=method, weights=weights)
-        if (kept == before).all():
+        if kept.tobytes() == before.tobytes():
             break
     return warp
+
+
+def _tukey_weights(misfit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Which pairs are no outliers, and their weights."""
+    middle = sorted(misfit.tolist())[len(misfit) // 2]
+    limit = 4.685 * max(MAD_TO_SD * middle, _LEAST_SCATTER / 2)
+    kept = misfit < limit
+    return kept, (1 - (misfit[kept] / limit) ** 2) ** 2
 
 
 def fit_warp(
@@ -52,7 +57,7 @@ def fit_warp(
     weights: np.ndarray | float = 1.0,
 ) -> Warp:
     """One weighted least-squares fit; `found` ascends, and errors count in peak widths."""
-    shift, ends = wanted - found, reference.knots[[0, -1]]
+    shift, ends = wanted - found, reference.ends
     if method == "shift":
         return Warp(ends, ends + np.median(shift))
     if method == "index_shift":

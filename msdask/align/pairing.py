@@ -7,6 +7,7 @@ from numba import njit
 
 from msdask.align.fitting import Match, fit_warp
 from msdask.align.reference import Reference
+from msdask.compiled import count_below, value_at
 from msdask.settings.profiles import AlignMethod
 
 CLOSE = 0.3
@@ -36,10 +37,10 @@ def match_landmarks(
     for _ in range(8):
         warp = fit_warp(found[chosen], wanted[chosen], reference, method=method)
         close = np.abs(warp(found) - wanted) < CLOSE * width
-        if not close.any() or (close == chosen).all():
+        if close.tobytes() == chosen.tobytes() or not close.any():
             break
         chosen = close
-    count, landmarks = int(chosen.sum()), len(reference.landmarks)
+    count, landmarks = int(np.count_nonzero(chosen)), len(reference.landmarks)
     if count < min(3, (landmarks + 1) // 2):
         return None
     vouched_for = reference.given and count >= 0.75 * landmarks
@@ -72,26 +73,33 @@ def gross_error_ppm(peaks: np.ndarray, reference: Reference, *, matched: int = 0
     return 1e6 * float(error) if enough and convincing else None
 
 
+@njit(cache=True, nogil=True)
 def _candidates(
     peaks: np.ndarray, landmarks: np.ndarray, reach: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    first = np.searchsorted(landmarks, peaks - reach)
-    counts = np.searchsorted(landmarks, peaks + reach) - first
-    which = np.arange(counts.sum()) + np.repeat(first - (np.cumsum(counts) - counts), counts)
-    return np.repeat(peaks, counts), landmarks[which]
-
-
-def _vote(found: np.ndarray, error: np.ndarray) -> tuple[np.ndarray, float]:
-    """The pairs on the best straight line of errors, and how many smaller corrections there are."""
-    position = np.log1p(found - found[0] + max(found[0], 0))
-    position = (2 * position - position[0] - position[-1]) / max(position[-1] - position[0], 1e-9)
-    reach = math.ceil(np.abs(error).max() / _BIN) + 1
-    return _best_line(position, error / _BIN, reach)
+    """Every peak with every landmark within its reach."""
+    pairs, count = np.empty((2, len(peaks) * len(landmarks))), 0
+    for k in range(len(peaks)):
+        first = count_below(landmarks, peaks[k] - reach[k])
+        for landmark in landmarks[first : count_below(landmarks, peaks[k] + reach[k])]:
+            pairs[0, count], pairs[1, count] = peaks[k], landmark
+            count += 1
+    return pairs[0, :count], pairs[1, :count]
 
 
 @njit(cache=True, nogil=True)
-def _best_line(position: np.ndarray, error: np.ndarray, reach: int) -> tuple[np.ndarray, float]:
-    """For each tilt the errors, in bins, are counted in every two neighbouring bins."""
+def _vote(found: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, float]:
+    """The pairs on the best straight line of errors, and how many smaller corrections there are.
+
+    For each tilt the errors, in bins, are counted in every two neighbouring bins.
+    """
+    position, error, reach = np.empty(len(found)), np.empty(len(found)), 0
+    first, last = math.log1p(max(found[0], 0)), math.log1p(found[-1] - found[0] + max(found[0], 0))
+    for i in range(len(found)):
+        place = math.log1p(found[i] - found[0] + max(found[0], 0))
+        position[i] = (2 * place - first - last) / max(last - first, 1e-9)
+        error[i] = errors[i] / _BIN
+        reach = max(reach, math.ceil(abs(error[i])) + 1)
     steps = min(reach, _MOST_TILTS)
     zero = reach + steps + 1
     votes = np.empty(2 * zero + 1, np.int64)
@@ -116,10 +124,19 @@ def _best_line(position: np.ndarray, error: np.ndarray, reach: int) -> tuple[np.
 
 def _chance(count: int, peaks: np.ndarray, reference: Reference) -> float:
     """The probability that unrelated peaks match `count` landmarks or more."""
-    landmarks, around = reference.landmarks, _CROWD * reference.width_at(peaks)
-    near = np.searchsorted(landmarks, peaks + around) - np.searchsorted(landmarks, peaks - around)
-    expected = max(int(near.sum()), 1) * CLOSE / _CROWD
-    return poisson_tail(count, expected)
+    near = _count_near(peaks, reference.landmarks, reference.knots, reference.widths)
+    return poisson_tail(count, max(near, 1) * CLOSE / _CROWD)
+
+
+@njit(cache=True, nogil=True)
+def _count_near(
+    peaks: np.ndarray, landmarks: np.ndarray, masses: np.ndarray, widths: np.ndarray
+) -> int:
+    near = 0
+    for peak in peaks:
+        around = _CROWD * value_at(peak, masses, widths)
+        near += count_below(landmarks, peak + around) - count_below(landmarks, peak - around)
+    return near
 
 
 def poisson_tail(count: int, expected: float) -> float:

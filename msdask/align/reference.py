@@ -1,6 +1,7 @@
 """What spectra are aligned to."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -34,6 +35,10 @@ class Reference:
         middles = (widths.edges[:-1] + widths.edges[1:]) / 2
         sizes = np.interp(points, middles, widths.sizes)
         return cls(axis[points], sizes * spacings, spacings, max_shift_ppm=max_shift_ppm)
+
+    @cached_property
+    def ends(self) -> np.ndarray:
+        return self.knots[[0, -1]]
 
     def width_at(self, mz: np.ndarray) -> np.ndarray:
         return np.interp(mz, self.knots, self.widths)

@@ -113,7 +113,9 @@ def _maxima(signal: np.ndarray, edges: np.ndarray, halves: np.ndarray, above: fl
         inner[i] = (centre[i] > above) & ~((signal[i] >= centre[i]) | (right[i] > centre[i]))
     found, count, stretch = np.empty(len(signal) // 2 + 1, np.int64), 0, 0
     for word in range(len(words)):
-        for i in range(8 * word, 8 * word + 8 * (words[word] != 0)):
+        if not words[word]:
+            continue
+        for i in range(8 * word, 8 * word + 8):
             if not marks[i]:
                 continue
             while i >= edges[stretch + 1]:

@@ -59,40 +59,50 @@ def remove_baseline(
 
 @njit(cache=True, nogil=True)
 def _clip(signal: np.ndarray, edges: np.ndarray, halves: np.ndarray, step: int) -> np.ndarray:
-    # The clipped region only grows as the distance shrinks, so the buffers agree outside it.
-    first, second = aligned_zeros(len(signal)), aligned_zeros(len(signal))
+    # Passes write to two copies in turn. The clipped region only grows as the distance shrinks,
+    # so the copies agree outside it.
+    size = -(-len(signal) // LINE) * LINE
+    copies = aligned_zeros(2 * size)
+    first, second = copies[:size], copies[size:]
     for i in range(len(signal)):
         first[i] = second[i] = signal[i]
-    widest = 0
-    for half in halves:
-        widest = max(widest, half)
+    runs, count = _runs(edges, halves, step)
     # All passes go over one tile while it is in the cache. Each trails the one before by that
     # one's distance or more, so it finds its input finished and overwrites none still needed.
-    front = 0
-    while True:
-        front += TILE
-        current, following, distance, end = first, second, widest, front
-        last_end = end
-        while distance > 0:
-            low, high = max(end - TILE, distance), min(end, len(signal) - distance)
-            stretch = 0
-            while low < high and stretch < len(halves):
-                start = edges[stretch]
-                while stretch < len(halves) and halves[stretch] >= distance:  # one loop for all
-                    stretch += 1
-                start, stop = max(start, low), min(edges[stretch], high)
-                stretch += 1
-                if stop <= start:
-                    continue
-                out, centre = following[start:stop], current[start:]
-                left, right = current[start - distance :], current[start + distance :]
-                for i in range(len(out)):
-                    out[i] = min(centre[i], (left[i] + right[i]) * np.float32(0.5))
-            current, following, last_end = following, current, end
-            end -= -(-distance // LINE) * LINE
-            distance = max(distance - step, distance // 2)
-        if last_end >= len(signal):
-            return current
+    trail = runs[count - 1, 2] if count else 0
+    for front in range(0, len(signal) + trail, TILE):
+        for run in range(count):
+            number, distance, behind = runs[run, 0], runs[run, 1], runs[run, 2]
+            start = max(front - behind, runs[run, 3])
+            points = min(front - behind + TILE, runs[run, 4]) - start
+            source, target = number % 2 * size + start, (1 - number % 2) * size + start
+            left, right = np.uint64(source - distance), np.uint64(source + distance)
+            centre, out = np.uint64(source), np.uint64(target)
+            for i in range(np.uint64(max(points, 0))):
+                mean = (copies[left + i] + copies[right + i]) * np.float32(0.5)
+                copies[out + i] = min(copies[centre + i], mean)
+    return (first if count and runs[count - 1, 0] % 2 else second)[: len(signal)]
+
+
+@njit(cache=True, nogil=True)
+def _runs(edges: np.ndarray, halves: np.ndarray, step: int) -> tuple[np.ndarray, int]:
+    """Where each pass clips: rows of its number, distance, trail, start and stop; how many."""
+    distance = number = trail = count = 0
+    for half in halves:
+        distance = max(distance, half)
+    runs = np.empty(((distance // step + 64) * len(halves), 5), np.int64)
+    while distance > 0:
+        for k in range(len(halves)):
+            if halves[k] < distance:
+                continue
+            if k == 0 or halves[k - 1] < distance:
+                runs[count, 0], runs[count, 1], runs[count, 2] = number, distance, trail
+                runs[count, 3] = max(edges[k], distance)
+                count += 1
+            runs[count - 1, 4] = min(edges[k + 1], edges[-1] - distance)
+        number, trail = number + 1, trail + -(-distance // LINE) * LINE
+        distance = max(distance - step, distance // 2)
+    return runs, count
 
 
 @njit(cache=True, nogil=True)

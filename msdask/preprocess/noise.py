@@ -112,17 +112,8 @@ def _background(values: np.ndarray, least: float) -> np.ndarray:
         row, kept = values[number], _VALUES
         level = spread = 0.0
         for _ in range(3):
-            below = above = kept // 2
-            level = row[below]
-            # Walking outwards from the median meets the deviations in ascending order.
-            for _ in range(kept // 2):
-                if below > 0 and (
-                    above == _VALUES - 1 or level - row[below - 1] < row[above + 1] - level
-                ):
-                    below -= 1
-                else:
-                    above += 1
-            spread = MAD_TO_SD * max(level - row[below], row[above] - level)
+            level = row[kept // 2]
+            spread = MAD_TO_SD * _middle_deviation(row, kept // 2)
             kept = _VALUES
             while kept > _VALUES // 2 and row[kept - 1] > level + 3 * spread:
                 kept -= 1
@@ -130,3 +121,16 @@ def _background(values: np.ndarray, least: float) -> np.ndarray:
             spread = row[int(0.84 * _VALUES)] - level
         out[0, number], out[1, number] = level, max(spread, least)
     return out
+
+
+@njit(cache=True, nogil=True)
+def _middle_deviation(row: np.ndarray, middle: int) -> float:
+    """How far from `row[middle]` one must reach to take in `middle` other values of the row."""
+    level, low, high = row[middle], 0, min(middle, len(row) - 1 - middle)
+    while low < high:  # The values taken in are a run. This bisects for its start.
+        start = (low + high) // 2
+        if level - row[start] > row[start + middle + 1] - level:
+            low = start + 1
+        else:
+            high = start
+    return max(level - row[low], row[low + middle] - level)

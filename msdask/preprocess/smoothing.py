@@ -30,7 +30,7 @@ def smooth(
     if method == "none" or len(signal) < 3:
         return signal
     edges, halves = whole_halves(half_window, len(signal))
-    margin = halves.max()
+    margin = max(halves.tolist())
     mirrored = [signal[margin:0:-1], signal, signal[-2 : -margin - 2 : -1]]
     if method == "median":
         return _running_median(np.concatenate(mirrored), edges, halves)

@@ -22,7 +22,7 @@ class Windows(NamedTuple):
 
     def between(self, start: int, stop: int) -> "Windows":
         """The windows of the slice `start:stop` of the profile."""
-        return Windows(np.clip(self.edges, start, stop) - start, self.sizes)
+        return Windows(np.minimum(np.maximum(self.edges, start), stop) - start, self.sizes)
 
     def at(self, points: np.ndarray) -> np.ndarray:
         """The size at each of the given points."""

@@ -3,9 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
+from numba import njit
 
 from msdask.align.warp import finite_span
-from msdask.peaks.maxima import Peaks, pick_peaks, without_ringing
+from msdask.compiled import count_below, read_only
+from msdask.peaks.maxima import pick_peaks, without_ringing
 from msdask.preprocess.baseline import remove_baseline, snip
 from msdask.preprocess.noise import local_noise, noise_passed, sparse_floor
 from msdask.preprocess.smoothing import smooth
@@ -41,10 +43,11 @@ class Cleaned(NamedTuple):
     """How many peaks there are if close neighbours count once."""
 
     def baseline_at(self, mz: np.ndarray) -> np.ndarray:
-        points = np.searchsorted(self.mz, mz).clip(max=len(self.mz) - 1)
-        return self.smoothed[points] - self.intensity[points]
+        return _difference_at(mz, read_only(self.mz), self.smoothed, self.intensity)
 
     def strongest_peaks(self) -> np.ndarray:
+        if len(self.peaks) <= _MOST_FOR_ALIGNMENT:
+            return np.sort(self.peaks)
         return np.sort(self.peaks[np.argsort(-self.snr, kind="stable")[:_MOST_FOR_ALIGNMENT]])
 
 
@@ -53,18 +56,15 @@ def clean(
 ) -> Cleaned:
     """`widths` are the peak widths in points of the cohort's `axis`."""
     bounds = axis[np.minimum(widths.edges, len(axis) - 1)]
-    in_mz = widths.sizes * np.diff(bounds) / np.diff(widths.edges)
-    margins = _MARGIN_WIDTHS * in_mz[[0, -1]]
-    inside = slice(*np.searchsorted(trace.mz, [axis[0] - margins[0], axis[-1] + margins[1]]))
+    start, stop, edges, sizes = _own_windows(
+        read_only(trace.mz), bounds, widths.edges, widths.sizes
+    )
+    inside, own = slice(start, stop), Windows(edges, sizes)
     mz = trace.mz[inside]
     if len(mz) < FEWEST_POINTS:
         raise Rejection(
             Reason("empty", f"empty: only {len(mz)} points within the cohort's m/z range")
         )
-    edges = np.concatenate([[0], np.searchsorted(mz, bounds[1:-1]), [len(mz)]])
-    first, last = np.minimum(edges[:-1], len(mz) - 2), np.minimum(edges[1:], len(mz) - 1)
-    last = np.maximum(last, first + 1)
-    own = Windows(edges, np.maximum(in_mz * (last - first) / (mz[last] - mz[first]), 1))
 
     signal = transform(trace.intensity[inside], method=options.transform, offset=log_offset)
     window: Size = options.smoothing_points or own.times(options.smoothing_widths)
@@ -80,20 +80,58 @@ def clean(
     peaks = without_ringing(peaks, level, width=own)
     typical = float(np.sort(noise.spread)[len(noise.spread) // 2])
     masses = position_of(mz, peaks.centre)
-    separate = _count_separate(peaks, own)
+    separate = _count_separate(peaks.apex, peaks.snr, own.at(peaks.apex))
     return Cleaned(mz, signal, smoothed, masses, peaks.snr, typical, floor, separate)
 
 
-def _count_separate(peaks: Peaks, widths: Windows) -> int:
+@njit(cache=True, nogil=True)
+def _own_windows(
+    mz: np.ndarray, bounds: np.ndarray, edges: np.ndarray, sizes: np.ndarray
+) -> tuple[int, int, np.ndarray, np.ndarray]:
+    """The points that are kept of a spectrum, and the cohort's windows in those points.
+
+    `bounds` are the masses at the cohort's `edges`.
+    """
+    in_mz, own = np.empty(len(sizes)), np.zeros(len(edges), np.int64)
+    for k in range(len(sizes)):
+        in_mz[k] = sizes[k] * (bounds[k + 1] - bounds[k]) / (edges[k + 1] - edges[k])
+    start = count_below(mz, bounds[0] - _MARGIN_WIDTHS * in_mz[0])
+    stop = count_below(mz, bounds[-1] + _MARGIN_WIDTHS * in_mz[-1])
+    mz, in_points = mz[start:stop], np.ones(len(sizes))
+    for k in range(len(sizes) if len(mz) >= FEWEST_POINTS else 0):
+        own[k + 1] = count_below(mz, bounds[k + 1]) if k + 1 < len(sizes) else len(mz)
+        first = min(own[k], len(mz) - 2)
+        last = max(min(own[k + 1], len(mz) - 1), first + 1)
+        in_points[k] = max(in_mz[k] * (last - first) / (mz[last] - mz[first]), 1)
+    return start, stop, own, in_points
+
+
+@njit(cache=True, nogil=True)
+def _count_separate(apex: np.ndarray, snr: np.ndarray, width: np.ndarray) -> int:
     """An electrical spike, and the ripples that the filters leave around it, count as one peak."""
-    if not len(peaks.apex):
-        return 0
-    width, top = widths.at(peaks.apex), peaks.snr.argmax()
-    ripple = (np.abs(peaks.apex - peaks.apex[top]) < _RIPPLES * width) & (
-        peaks.snr < peaks.snr[top] / 4
-    )
-    apex, width = peaks.apex[~ripple], width[~ripple]
-    return 1 + int(np.count_nonzero(apex[1:] - apex[:-1] > _SEPARATE * width[1:]))
+    top = count = before = 0
+    for k in range(len(apex)):
+        top = k if snr[k] > snr[top] else top
+    for k in range(len(apex)):
+        if abs(apex[k] - apex[top]) >= _RIPPLES * width[k] or snr[k] >= snr[top] / 4:
+            count += count == 0 or apex[k] - before > _SEPARATE * width[k]
+            before = apex[k]
+    return count
+
+
+@njit(cache=True, nogil=True)
+def _difference_at(
+    places: np.ndarray, mz: np.ndarray, upper: np.ndarray, lower: np.ndarray
+) -> np.ndarray:
+    """At the first point from each of the ascending places on."""
+    difference, point = np.empty(len(places), np.float32), 0
+    for k in range(len(places)):
+        reach = 128
+        while point + reach < len(mz) and mz[point + reach] < places[k]:
+            reach *= 2
+        point = min(point + count_below(mz[point : point + reach], places[k]), len(mz) - 1)
+        difference[k] = upper[point] - lower[point]
+    return difference
 
 
 def _noise_floor(signal: np.ndarray, widths: Windows, options: PreprocessSettings) -> float:
@@ -132,4 +170,4 @@ def position_of(axis: np.ndarray, points: np.ndarray) -> np.ndarray:
 
 
 def _snip_step(widths: Windows) -> int:
-    return max(round(widths.sizes.min() / _SNIP_PASSES_PER_WIDTH), 1)
+    return max(round(min(widths.sizes.tolist()) / _SNIP_PASSES_PER_WIDTH), 1)

@@ -68,7 +68,8 @@ def review_replicates(rows: np.ndarray, *, least: float) -> list[tuple[dict[str,
     if len(rows) < 2 or shared.stop - shared.start < 2:
         return [({}, "")] * len(rows)
     centred = rows[:, shared] - rows[:, shared].mean(axis=1, keepdims=True)
-    products = (centred @ centred.T).astype(float)
+    # Row by row: for so few rows a matrix product takes several times as long.
+    products = np.array([centred @ row for row in centred], float)
     norms = np.sqrt(np.maximum(np.diag(products), np.finfo(float).tiny))
     correlations = products / norms / norms[:, None]
     np.fill_diagonal(correlations, np.inf)

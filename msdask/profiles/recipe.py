@@ -144,7 +144,7 @@ def _with_landmarks(
     if not masses:
         peak_lists = [each.strongest_peaks() for each in good]
         return replace(reference, landmarks=learn_landmarks(peak_lists, reference))
-    low, high = reference.knots[[0, -1]]
+    low, high = reference.ends
     inside = [mass for mass in masses if low < mass < high]
     if not inside:
         raise InputError(

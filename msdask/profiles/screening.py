@@ -3,7 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
+from numba import njit
 
+from msdask.compiled import read_only
 from msdask.readers.spacing import complete_profile
 from msdask.sentences import Reason
 from msdask.spectrum import Spectrum
@@ -71,12 +73,20 @@ def _holes(spectrum: Spectrum) -> np.ndarray:
 
 def _gaps(mz: np.ndarray, intensity: np.ndarray) -> np.ndarray:
     """Jumps of the axis that were not taken for dropped zeros, and have no zeros on both sides."""
-    steps = mz[1:] - mz[:-1]
-    if steps.max() < 1.5 * max(steps[0], steps[-1]):
+    if not _count_steps(read_only(mz), 1.5 * max(mz[1] - mz[0], mz[-1] - mz[-2])):
         return np.empty((0, 2))
+    steps = mz[1:] - mz[:-1]
     before = 1 + np.flatnonzero(steps[1:-1] > _JUMP * np.minimum(steps[:-2], steps[2:]))
     before = before[(intensity[before] != 0) | (intensity[before + 1] != 0)]
     return mz[np.column_stack([before, before + 1])]
+
+
+@njit(cache=True, nogil=True)
+def _count_steps(mz: np.ndarray, least: float) -> int:
+    count, ahead = 0, mz[1:]
+    for i in range(len(ahead)):
+        count += ahead[i] - mz[i] >= least
+    return count
 
 
 def _without_padding(intensity: np.ndarray) -> slice:

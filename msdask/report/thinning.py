@@ -39,6 +39,6 @@ def bands(rows: np.ndarray, axis: np.ndarray) -> np.ndarray:
 
 def grey_levels(rows: np.ndarray) -> np.ndarray:
     """0 to 255 by the square root of a value's share of its row's highest, so small peaks show."""
-    rows = np.nan_to_num(rows).clip(min=0)
+    rows = np.fmax(rows, 0)
     highest = rows.max(axis=1, keepdims=True)
     return (255 * np.sqrt(rows / np.where(highest > 0, highest, 1))).round().astype(np.uint8)
