@@ -28,7 +28,10 @@ def read_notices(store: Store) -> dict[str, Any]:
 
 
 def note_waiting(store: Store, deliveries: Iterable[tuple[str, str, str]]) -> None:
-    rows = [{"name": name, "state": state, "why": why} for name, state, why in deliveries]
+    rows = [
+        {"name": _storable(store, name), "state": state, "why": _storable(store, why)}
+        for name, state, why in deliveries
+    ]
     _update(store, waiting=rows)
 
 
@@ -37,12 +40,19 @@ def note_analysis(store: Store, name: str, cause: str | None) -> None:
     failed = read_notices(store)["failed_analyses"]
     failed.pop(name, None)
     if cause:
+        cause = _storable(store, cause)
         failed[name] = {"time": datetime.now(UTC).isoformat(timespec="seconds"), "cause": cause}
     _update(store, failed_analyses=failed)
 
 
 def clear_notices(store: Store) -> None:
     store.files.remove(_NODE)
+
+
+def _storable(store: Store, text: str) -> str:
+    from msdask_flows.curation.erased_names import without_erased_names
+
+    return without_erased_names(store.ledger.state(), text)
 
 
 def _update(store: Store, **changes: Any) -> None:

@@ -16,6 +16,7 @@ from msdask.readers.sheets.sample_names import stem
 from msdask.sentences import Caution
 from msdask.settings import Settings
 from msdask_flows.analysis import Step, run_stages
+from msdask_flows.curation.erased_names import without_erased_names
 from msdask_flows.inbox.deliveries import erased_delivery
 from msdask_flows.inbox.sheets import is_sheet, own_sheet
 from msdask_flows.inbox.watch import Arrival
@@ -112,7 +113,7 @@ def record(store: Store, arrival: Arrival, error: str | None, *, final: bool = T
         if erased_delivery(arrival.signature) in state.batches:
             return
         known = state.batches.get(name, {})
-        facts: dict[str, Any] = {"error": error}
+        facts: dict[str, Any] = {"error": error and without_erased_names(state, error)}
         if "time" not in known:
             facts["time"] = datetime.now(UTC).isoformat(timespec="seconds")
         if final:

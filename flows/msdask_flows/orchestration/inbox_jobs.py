@@ -9,6 +9,7 @@ from distributed import Client
 from msdask.errors import InputError
 from msdask.settings import Settings
 from msdask_flows.analysis import Step
+from msdask_flows.curation.erased_names import without_erased_names
 from msdask_flows.faults import RunCancelled, ServiceStopping, explain
 from msdask_flows.inbox.intake import Intake, record, take
 from msdask_flows.inbox.watch import Arrival
@@ -47,9 +48,11 @@ def take_batch(site: Site, arrival: Arrival, client: Client, step: Step) -> None
     except Exception as error:
         # A batch that went away while it was read, as with its share, is not to blame.
         final = isinstance(error, InputError | RunCancelled) and arrival.is_unchanged()
-        if final or explain(error) != site.store.ledger.state().batches.get(name, {}).get("error"):
-            emit("failed", name, f"Batch {name} failed: {explain(error)}")
-        record(site.store, arrival, explain(error), final=final)
+        state = site.store.ledger.state()
+        cause = without_erased_names(state, explain(error))
+        if final or cause != state.batches.get(name, {}).get("error"):
+            emit("failed", name, f"Batch {name} failed: {cause}")
+        record(site.store, arrival, cause, final=final)
         raise
     record(site.store, arrival, None)
 

@@ -8,6 +8,7 @@ import pytest
 from msdask.errors import InputError
 from msdask_flows.curation.erasure import erase_from
 from msdask_flows.curation.exclusion import set_exclusion
+from msdask_flows.notices import note_analysis, note_waiting
 from msdask_storage import open_cohort
 from msdask_storage.maintenance import check_store, repair_store
 from msdask_storage.store import Store
@@ -71,6 +72,21 @@ def test_name_and_values_are_nowhere_and_never_come_back(history, how):
     assert clinic.serve().count("erased-again") == 3
     assert clinic.cohort() == REMAINING | labelled(["Elvira"])
     assert_gone(clinic, "Bobby", "Bobby/2", "Bobby/3")
+
+
+def test_later_messages_do_not_bring_the_name_back(clinic):
+    clinic.measure("T1", patients := ["Annika", "Bobby Ng-2"])
+    clinic.sheet("T1.csv", "T1", patients)
+    clinic.serve()
+    erase_from(clinic.store, patients[1:], [], [])
+    clinic.write("samples.csv", "sample,sex\nAnnika,f\nBobby Ng-2,m\nBobby  ng-2,m\n")
+    clinic.serve()
+    note_waiting(clinic.store, [("Bobby Ng-2.zip", "failed", "Bobby Ng-2, Bobbie Ng-2 and Ng-2")])
+    note_analysis(clinic.store, "service", "No class for Bobby Ng-2.")
+    status = clinic.status()
+    assert "has both '…' and '…'" in status["batches"][-1]["error"]
+    assert status["waiting"][0]["why"] == "…, Bobbie Ng-2 and Ng-2"
+    assert b"Bobby" not in everything_in(clinic.store)
 
 
 def test_a_killed_erasure_is_finished_by_the_next_writer(history):
