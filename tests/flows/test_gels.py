@@ -10,6 +10,7 @@ from msdask import InputError, Plots
 from msdask.gels.between import correct_by_pool
 from msdask.gels.normalise import METHODS, normalise_gels
 from msdask.simulate.gels import simulate_gels
+from msdask_flows.curation.exclusion import set_exclusion
 from msdask_storage import open_cohort
 from tests.flows.studies import computed_blocks, run_study
 
@@ -81,6 +82,23 @@ def test_faulty_gels_are_named_and_every_method_is_compared(client, tmp_path):
 
     chosen = run_study(client, tmp_path, [], gels={"robust": False}, where='group == "treated"')
     assert_allclose(chosen.features.values, analysis.features.values[[1, 3]])
+
+
+def test_an_excluded_batch_of_gels_has_no_part_in_the_others_values(client, tmp_path):
+    study = simulate_gels(LAYOUT[:4], spots=120, changed=0, missing=0)
+    is_late = study.sheet["gel"] == study.gels[-1].name
+    study.sheet["batch"] = np.where(is_late, "late", "early")
+    whole = ingest(client, tmp_path, study, gels=QUICK)
+    set_exclusion(whole.store, [], ["late"], "ran warm")
+    without = run_study(client, tmp_path, [], gels=QUICK)
+
+    expected = correct_by_pool(normalise_gels(study.gels[:3], robust=False), [0] * 3)[:, 1:]
+    assert_allclose(without.features.values, expected.reshape(6, -1))
+    left_out = without.overview.qc.query("status == 'excluded'")
+    assert left_out[["batch", "reason"]].to_numpy().tolist() == [["late", "ran warm"]] * 3
+    assert "s08" not in open_cohort(tmp_path / "store.zarr").cube()["sample"]
+    set_exclusion(whole.store, [], ["late"], None)
+    assert run_study(client, tmp_path, [], gels=QUICK).key == whole.key
 
 
 def test_real_wide_table(client, shared, tmp_path):
