@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cached_property, partial
 from hashlib import sha256
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
@@ -17,6 +16,7 @@ from msdask.features import FeatureMatrix, sample_table
 from msdask.overview import Overview
 from msdask.results import StageResult
 from msdask.settings import Settings
+from msdask.settings.section import Section
 from msdask_flows.overview import recorded_settings, save_overview
 from msdask_flows.progress import in_phase
 from msdask_flows.stages.features import labelled_features
@@ -145,13 +145,10 @@ def analyse(
 def _inputs(store: Store, settings: Settings) -> str:
     """A hash of all that the stages read and publish, at a cost that no cohort's size raises."""
     state, chosen = store.ledger.state(), recorded_settings(settings)
-    tables = [table for table in chosen.values() if isinstance(table, dict)]
-    paths = [Path(each) for table in tables for each in table.values() if isinstance(each, str)]
-    files = [
-        sha256(path.read_bytes()).hexdigest()
-        for path in paths
-        if path.is_absolute() and path.is_file()
-    ]
+    tables = (getattr(settings, name) for name in chosen)
+    paths = (path for each in tables if isinstance(each, Section) for path in each.named_files())
+    # A file that is missing is for its stage to report.
+    files = [sha256(path.read_bytes()).hexdigest() if path.is_file() else None for path in paths]
     cube = published(store, settings.preset)
     return store.results.key(
         "inputs", chosen, files, state.version, state.awaited, state.recipes, cube

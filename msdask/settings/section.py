@@ -1,8 +1,9 @@
 """What all groups of settings have in common."""
 
 import os
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, get_args
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo
 
@@ -17,6 +18,17 @@ class Section(BaseModel):
         allow_inf_nan=False,
         defer_build=True,
     )
+
+    def named_files(self) -> Iterator[Path]:
+        """The files that its keys of the type `FilePath` name."""
+        for name, field in type(self).model_fields.items():
+            value = getattr(self, name)
+            if isinstance(value, str) and _is_file_key(field.rebuild_annotation()):
+                yield Path(value)
+
+
+def _is_file_key(annotation: Any) -> bool:
+    return annotation == FilePath or FilePath in get_args(annotation)
 
 
 def _beside_config(path: str, info: ValidationInfo) -> str:

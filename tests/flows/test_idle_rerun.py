@@ -4,6 +4,7 @@ import shutil
 
 import pytest
 
+from msdask.settings.loading import load_settings
 from msdask_flows import analysis as analyses
 from msdask_storage import open_cohort
 from tests.flows.studies import run_study
@@ -39,3 +40,11 @@ def test_nothing_is_run_or_written_but_what_was_changed_is_made_again(rerun, tmp
     masses = tmp_path / "masses.txt"
     masses.write_text("\n".join(masses.read_text().split()[::2]))
     assert rerun().overview.stages["recipe"] != first.overview.stages["recipe"]
+
+
+def test_only_keys_that_name_files_are_taken_for_files(tmp_path):
+    files = [str(tmp_path / name) for name in "abc"]
+    tables = {"occurrence": {"calibrants": files[0]}, "sets": {"file": files[1]}}
+    settings = load_settings(None, tables | {"gels": {"pool": files[2]}})
+    named = [settings.occurrence, settings.sets, settings.gels, load_settings().occurrence]
+    assert [str(path) for table in named for path in table.named_files()] == files[:2]
