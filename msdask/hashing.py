@@ -33,8 +33,7 @@ def plain(value: Any) -> Any:
 
 def digest(*parts: Any) -> str:
     """A short hash of JSON values, settings, arrays and tables."""
-    text = json.dumps(parts, sort_keys=True, default=_hashable)
-    return hashlib.sha256(text.encode()).hexdigest()[:24]
+    return hashlib.sha256(_ENCODER.encode(parts).encode()).hexdigest()[:24]
 
 
 def is_table(value: Any) -> bool:
@@ -49,6 +48,9 @@ def _hashable(value: Any) -> Any:
             return value.tolist()
         return [value.dtype.str, value.shape, hashlib.sha256(value.tobytes()).hexdigest()]
     return plain(value)
+
+
+_ENCODER = json.JSONEncoder(sort_keys=True, default=_hashable)
 
 
 class ContentHasher:
@@ -72,16 +74,23 @@ class ContentHasher:
         hashed = hashlib.sha256(self.axis(spectrum).encode())
         with np.errstate(over="ignore"):  # Half the bytes to hash, where that loses nothing.
             narrow = np.ascontiguousarray(spectrum.intensity, "<f4")
-        is_exact = (narrow == spectrum.intensity).all()
+        is_exact = _are_small_counts(spectrum.intensity) or (narrow == spectrum.intensity).all()
         hashed.update(narrow.data if is_exact else spectrum.intensity.astype("<f8").data)
         return hashed.hexdigest()[:24]
+
+
+def _are_small_counts(values: "np.ndarray") -> bool:
+    """Whether they are whole numbers that float32 holds: quicker to see than to try."""
+    is_whole = values.dtype.kind in "iu"
+    return is_whole and values.min(initial=0) >= -(2**24) and values.max(initial=0) <= 2**24
 
 
 def is_distinctive(intensity: "np.ndarray") -> bool:
     """False for values, such as all zeros, that two measurements can have by chance."""
     import numpy as np
 
-    return any(len(np.unique(part)) > 2 for part in (intensity[:64], intensity))
+    start = {value for value in intensity[:64].tolist() if not math.isnan(value)}
+    return len(start) > 2 or len(np.unique(intensity)) > 2
 
 
 def spectrum_id(content: str, source: str, *, distinctive: bool) -> str:

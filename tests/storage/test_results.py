@@ -21,6 +21,17 @@ def test_arrays_tables_and_values_come_back(store):
     assert result["n"] == {"x": None}
 
 
+def test_a_remembered_table_is_as_if_read_and_no_reader_changes_it(store):
+    cells = {"n": pd.array([1, None]), "any": [None, "a"], 7: pd.Categorical(["x", "y"])}
+    with store.results.remembering():
+        store.results.save("kind/1", {"table": pd.DataFrame(cells, index=[5, 3])})
+        changed = store.results.load("kind/1")["table"]
+        changed.loc[0, "n"] = 9
+        remembered = store.results.load("kind/1")["table"]
+    pd.testing.assert_frame_equal(remembered, store.results.load("kind/1")["table"])
+    assert remembered["n"].fillna(0).tolist() == [1, 0]
+
+
 def test_xarray_opens_a_table(store):
     store.results.save("tests/1", {"table": pd.DataFrame({"p": [0.5], "term": ["diet"]})})
     table = xr.open_zarr(store.location, group="results/tests/1/table", consolidated=False)
@@ -36,9 +47,12 @@ def test_nothing_is_pickled(store):
 def test_keys_tell_inputs_apart(store):
     labels = pd.DataFrame({"group": ["a", "b"]})
     inputs = [labels, labels[::-1], np.zeros(2), np.zeros((1, 2)), np.zeros(2, int), "0", 0, None]
+    texts = (["ab", ""], ["ab", None], ["", "ab"])
+    inputs += [pd.DataFrame({"group": each}, dtype="str") for each in texts]
     keys = [store.results.key("kind", each) for each in inputs]
     assert len(set(keys)) == len(inputs)
     assert store.results.key("kind", labels.copy()) == keys[0]
+    assert store.results.key("kind", pd.concat([labels[::-1], labels, labels])[2:4]) == keys[0]
 
 
 @pytest.mark.parametrize("text", ["..", ".", "a/b", "a\\b", "__x", "zarr.json", "", "é" * 300])

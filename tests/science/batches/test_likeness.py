@@ -9,6 +9,7 @@ from scipy.cluster import hierarchy
 from scipy.spatial.distance import pdist, squareform
 
 from msdask.samples import tree
+from msdask.samples.likeness import unit_rows
 from msdask.samples.review import review_samples
 from tests.science.batches.studies import as_matrix
 
@@ -76,6 +77,15 @@ def test_a_wrong_class_is_named_but_classes_that_overlap_are_left_alone():
     found = flags(matrix)
     assert list(found) == ["id0", "id1", "id2"]
     assert found["id0"][0] == "mixed-up-label" and "(kind k0)" in found["id0"][1]
+
+
+def test_the_nearest_sample_is_found_across_tiles(monkeypatch):
+    monkeypatch.setattr(tree, "_TILE", 7)
+    values = np.random.default_rng(0).normal(size=(30, 12))
+    r = np.corrcoef(values) - 3 * np.eye(30)
+    nearest, similarity = tree.nearest_samples(unit_rows(values))
+    assert nearest.tolist() == r.argmax(axis=1).tolist()
+    assert similarity == pytest.approx(r.max(axis=1), abs=1e-5)
 
 
 def test_distances_clusters_and_newick():

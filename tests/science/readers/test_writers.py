@@ -75,6 +75,19 @@ def test_exports_hold_no_formulas_and_read_back_as_they_were(tmp_path):
     assert (back.names[0], back.text(0)) == ("=name", texts)
 
 
+def test_cells_are_spelt_as_pandas_spells_them():
+    rng = np.random.default_rng(0)
+    numbers = rng.normal(size=400) * 10.0 ** rng.integers(-9, 20, 400)
+    numbers[::3] = numbers[::3].round()
+    numbers[:8] = [np.nan, np.inf, -np.inf, 0, -0.0, 1e-4, 1e16, 1e5]
+    texts = rng.choice(np.array(["", "é", "a,b", 'a "b"', "a\nb", None], object), 400)
+    table = pd.DataFrame({"f8": numbers, "f4": numbers.astype("f4"), 'a "b", c': texts})
+    table = table.assign(whole=range(400), truth=numbers > 0, plain="a b", mixed=[1, "a"] * 200)
+    table = table.assign(count=pd.array([1, None] * 200), absent=pd.array(["a", None] * 200, "str"))
+    for part in (table, table[5:], table[:0], table.iloc[:, [2]]):
+        assert csv_text(part) == part.to_csv(index=False, lineterminator="\n")
+
+
 @pytest.mark.parametrize("dtype", ["f4", "f8", "i2"])
 def test_a_wide_matrix_is_exported_exactly(dtype):
     values = np.random.default_rng(0).normal(0, 1000, (3, 100)).astype(dtype)
