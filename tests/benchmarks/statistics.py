@@ -1,13 +1,13 @@
 """ANOVA, mixed models and permutations against statsmodels, lmerTest, scikit-learn and multtest."""
 
 import shutil
-import time
 from io import StringIO
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from numpy.testing import assert_allclose
+from scipy.stats import ttest_ind
 from sklearn.feature_selection import f_classif
 from statsmodels.formula.api import ols
 from statsmodels.stats.anova import anova_lm
@@ -50,7 +50,7 @@ def factorial_anova(scratch: Path, quick: bool) -> Comparison:
         fits = (ols(formula, design.assign(y=values[peak])).fit() for peak in range(part))
         return pd.concat(anova_lm(fit, typ=2)[:-1] for fit in fits)
 
-    theirs, expected = median_time(peer, repeats=2)
+    theirs, expected = median_time(peer)
     assert_allclose(found["p"][: len(expected)], expected["PR(>F)"], rtol=1e-8)
     note = f"p agrees to 1e-8; peer scaled from {part} peaks"
     work = "Factorial ANOVA, 120 samples x 1,000 peaks"
@@ -73,24 +73,38 @@ def random_intercept(scratch: Path, quick: bool) -> Comparison:
     return Comparison(work, "lmerTest", ours, theirs * PEAKS / part, 100, note)
 
 
-def permutations_against_loop(scratch: Path, quick: bool) -> Comparison:
+def permutations_against_loop(scratch: Path, quick: bool) -> list[Comparison]:
+    """Each side computes the same statistic: the classical F, and the default, Welch's."""
     values, rows = _two_groups()
     count, part = (10_000, 200) if quick else (100_000, 2000)
-    ours, _ = _permute(values, rows, count)
+    classical, _ = _permute(values, rows, count, equal_spread=True)
+    welch, _ = _permute(values, rows, count)
 
-    # The loop meets the same relabellings, so it must give the classical test's p-values.
+    # The loops meet the same relabellings, so they must give the same p-values.
     test = FeatureAnalysis(
         as_matrix(values, rows), TestSettings(formula="group", equal_spread=True)
-    ).permutation_tests
-    relabellings = test["group"].scheme.draw(seed=0, block=0, count=part)
+    ).permutation_tests["group"]
     labels = (rows["group"] == "b").to_numpy()
-    start = time.perf_counter()
-    observed = f_classif(values, labels)[0]
-    reached = sum(f_classif(values, labels[order])[0] >= observed for order in relabellings)
-    theirs = time.perf_counter() - start
-    assert_allclose(test["group"].run(part).p, (reached + 1) / (part + 1))
-    note = f"ours is Welch's test; the peer computes only F and p, from {part:,} permutations"
-    return Comparison(_work(count), "f_classif in a loop", ours, theirs * count / part, 50, note)
+    relabelled = labels[test.scheme.draw(seed=0, block=0, count=part)]
+
+    def loop(statistic):
+        observed = statistic(labels)
+        seconds, reached = median_time(lambda: sum(statistic(b) >= observed for b in relabelled))
+        return seconds * count / part, (reached + 1) / (part + 1)
+
+    f_loop, p = loop(lambda b: f_classif(values, b)[0])
+    assert_allclose(test.run(part).p, p)
+    t_loop, p = loop(lambda b: -ttest_ind(values[b], values[~b], equal_var=False).pvalue)
+    found = analyse(values, rows, "group", permutations=part)["tests"]["p_perm"]
+    assert_allclose(found, p, atol=0.01)
+    note = f"the peer computes no FDR or max-T, and is scaled from {part:,} permutations"
+    unlike = f"{note}; against f_classif, {f_loop / welch:.0f}×"
+    return [
+        Comparison(
+            f"{_work(count)}, classical F", "f_classif in a loop", classical, f_loop, 50, note
+        ),
+        Comparison("The same with Welch's test", "ttest_ind in a loop", welch, t_loop, 50, unlike),
+    ]
 
 
 def permutations_against_maxt(scratch: Path, quick: bool) -> Comparison:
@@ -142,9 +156,9 @@ def _two_groups():
     return values, rows
 
 
-def _permute(values, rows, count):
+def _permute(values, rows, count, **options):
     return median_time(
-        lambda: analyse(values, rows, "group", permutations=count)["tests"], repeats=2
+        lambda: analyse(values, rows, "group", permutations=count, **options)["tests"]
     )
 
 
