@@ -98,8 +98,11 @@ def execute_job(
             from msdask_flows.cluster.checks import check_workers
 
             if not no_prefect:
+                import fastapi.encoders  # noqa: F401  Prefect would import it once the run begins.
+
                 from msdask_flows.orchestration import flows
                 from msdask_flows.orchestration.connection import prefect_api
+                from msdask_flows.orchestration.internals import without_events
                 from msdask_flows.orchestration.runs import Prepared, run_prepared
 
         progress = stack.enter_context(terminal_progress())
@@ -112,6 +115,7 @@ def execute_job(
             with progress.waiting("Starting Prefect (--no-prefect skips this)"):
                 if server:
                     server.wait_until_ready()
+                    stack.enter_context(without_events())
             with prefect_api(is_own=server is not None):
                 prepared = Prepared(lambda: job, lambda: client, is_watched=server is None)
                 result = run_prepared(getattr(flows, flow), prepared, **_recorded(parameters))

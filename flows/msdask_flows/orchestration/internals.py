@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
+from msdask_flows.web.access import knows
+
 if TYPE_CHECKING:
     from prefect import Flow
     from prefect.client.orchestration import SyncPrefectClient
@@ -33,6 +35,19 @@ def shared_client() -> Iterator["SyncPrefectClient"]:
         yield context.client
 
 
+@contextmanager
+def without_events() -> Iterator[None]:
+    """For a server that lasts for one run, where nobody could see them."""
+    from prefect.events.clients import NullEventsClient
+    from prefect.events.worker import EventsWorker
+
+    EventsWorker.set_client_override(NullEventsClient)
+    try:
+        yield
+    finally:
+        EventsWorker.set_client_override(None)
+
+
 def send_what_is_queued() -> None:
     """Prefect does this when Python exits, by when a server of our own has gone."""
     from prefect.events.worker import EventsWorker
@@ -42,15 +57,32 @@ def send_what_is_queued() -> None:
     APILogWorker.drain_all(timeout=_FLUSH_SECONDS)
 
 
-def server_app(*, for_one_run: bool) -> Any:
+def server_app() -> Any:
     """Prefect's server as an ASGI application, which `prefect server start` cannot wrap."""
-    if for_one_run:
-        _leave_out_unused_routes()
-    else:
-        _keep_sqlite_cache_small()
+    _keep_sqlite_cache_small()
     from prefect.server.api.server import create_app
 
-    return create_app(ephemeral=for_one_run)
+    return create_app()
+
+
+def one_run_app(database: str, password: str) -> Any:
+    """Prefect's routes for flows and their runs, which are all that an unwatched run calls.
+
+    The other routes, the UI and the background services are a third of a server's start.
+    """
+    _leave_out_unused_routes()
+    from fastapi import Depends, FastAPI, HTTPException, Request
+    from prefect.server.api import flow_runs, flows
+
+    async def ask_for_password(request: Request) -> None:
+        if not knows(request.headers, password):
+            raise HTTPException(401)
+
+    _create_tables(database)
+    app = FastAPI(openapi_url=None, dependencies=[Depends(ask_for_password)])
+    for module in (flows, flow_runs):
+        app.include_router(module.router, prefix="/api")
+    return app
 
 
 def _keep_sqlite_cache_small() -> None:
@@ -65,7 +97,6 @@ def _keep_sqlite_cache_small() -> None:
 
 
 def _leave_out_unused_routes() -> None:
-    """Building all routes is a quarter of a server's start, and one unwatched run needs few."""
     from prefect.server.utilities.server import PrefectRouter
 
     add_route = PrefectRouter.add_api_route
@@ -77,7 +108,7 @@ def _leave_out_unused_routes() -> None:
     PrefectRouter.add_api_route = add_if_used  # type: ignore[method-assign, assignment]
 
 
-def create_tables(database: str) -> None:
+def _create_tables(database: str) -> None:
     """A database that lasts for one run needs today's tables, not the migrations to them."""
     from prefect.server.database.orm_models import Base
     from sqlalchemy import URL, create_engine

@@ -35,16 +35,13 @@ class Role(NamedTuple):
 
 
 def _application(role: Role) -> Any:
+    from msdask_flows.orchestration.busy_database import repeating_when_busy
+    from msdask_flows.orchestration.internals import one_run_app, server_app
     from msdask_flows.web.guard import guarded
 
-    prefect = page = None
-    if role.has_prefect:
-        from msdask_flows.orchestration.busy_database import repeating_when_busy
-        from msdask_flows.orchestration.internals import create_tables, server_app
-
-        prefect = repeating_when_busy(server_app(for_one_run=role.scratch is not None))
-        if role.scratch:
-            create_tables(str(Path(role.scratch, "prefect.db")))
+    if role.scratch and role.password:
+        return guarded(one_run_app(str(Path(role.scratch, "prefect.db")), role.password))
+    prefect, page = repeating_when_busy(server_app()) if role.has_prefect else None, None
     if role.store and role.out:
         from msdask_flows.web.page import page_app
 
