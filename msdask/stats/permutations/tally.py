@@ -44,22 +44,22 @@ def tally(
     """
     undefined, reached, reached_by_maximum = per_feature[0], per_feature[1], per_feature[2]
     last = len(table) - 1
-    for row in range(len(scores)):
-        values = scores[row]
-        bits = values.view(np.int64)
+    ranked, buckets = np.empty(len(order)), np.empty(len(order), np.uint32)
+    bits = ranked.view(np.int64)
+    for row in range(len(scores)):  # In three loops, so that the second can vectorise.
         maximum = -np.inf
         for rank in range(len(order)):
-            feature = order[rank]
-            score = values[feature]
-            if score == score:
-                maximum = max(maximum, score)
-                reached[rank] += score >= thresholds[rank]
-                key = bits[feature]
-                key ^= (key >> 63) & _MAGNITUDE
-                place = np.uint64(table[np.uint64(min(max((key >> shift) - origin, 0), last))])
-                while score >= steps[place]:
-                    place += np.uint64(1)
-                places[place] += 1
-            else:
-                undefined[rank] += 1
+            score = ranked[rank] = scores[row, order[rank]]
+            maximum = score if score > maximum else maximum
             reached_by_maximum[rank] += maximum >= thresholds[rank]
+        for rank in range(len(order)):
+            undefined[rank] += ranked[rank] != ranked[rank]
+            reached[rank] += ranked[rank] >= thresholds[rank]
+            key = bits[rank] ^ ((bits[rank] >> 63) & _MAGNITUDE)
+            buckets[rank] = min(max((key >> shift) - origin, 0), last)
+        for rank in range(len(order)):
+            score, place = ranked[rank], np.uint64(table[buckets[rank]])
+            place += np.uint64(score >= steps[place])
+            while score >= steps[place]:
+                place += np.uint64(1)
+            places[place] += score == score
