@@ -10,9 +10,11 @@ import signal
 import sys
 import time
 from contextlib import suppress
+from multiprocessing import forkserver
 from pathlib import Path
+from unittest.mock import patch
 
-from distributed import Scheduler, Worker
+from distributed import Client, Scheduler, Worker
 
 from msdask_flows.cli import main
 from msdask_flows.ingest import reading
@@ -32,12 +34,9 @@ POINTS = [
     (r"results/overview/\w+/zarr", 1),
 ]
 
-# Forking from a process that has done the imports makes dozens of restarts affordable.
 _context = multiprocessing.get_context("forkserver")
-_STAGES = ("spectra.profiles", "spectra.peaks", "statistics.tests", "classification.classify")
-_context.set_forkserver_preload(
-    [__name__, "msdask_flows.study", *(f"msdask_flows.stages.{name}" for name in _STAGES)]
-)
+_fork_server = forkserver.ForkServer()  # Not the common one, which other tests may have started.
+_fork_server.set_forkserver_preload(["tests.flows.warm_up"])
 
 
 class Processes:
@@ -81,7 +80,10 @@ class Processes:
         self.running[role] = _context.Process(
             target=_child, args=(self.folder, role, self.victim, target, arguments)
         )
-        self.running[role].start()
+        with patch.object(
+            forkserver, "connect_to_new_process", _fork_server.connect_to_new_process
+        ):
+            self.running[role].start()
 
 
 def _child(folder, role, victim, target, arguments):
@@ -148,5 +150,12 @@ def _address(folder):
 
 
 def _run_command(folder, arguments):
+    reconnect = Client._reconnect
+
+    async def reconnect_briefly(client):
+        client._timeout = 0.2  # A killed scheduler never returns, so waiting for it shows nothing.
+        await reconnect(client)
+
+    Client._reconnect = reconnect_briefly
     sys.argv = ["msdask", *arguments, "--no-prefect", "--scheduler", _address(folder)]
     main()
