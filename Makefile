@@ -6,10 +6,13 @@ BIN := $(VENV)/bin
 
 install: $(VENV)/installed
 
+# pip would compile on one core, and the libraries' own tests too. Like it, we pass over what is not Python 3.
 $(VENV)/installed: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "msdask needs Python 3.11 or newer: make PYTHON=python3.11")'
+	@echo 'Installing into $(VENV), which takes a few minutes.'
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[test,lint,docs]'
+	$(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable '.[test,lint,docs]'
+	$(BIN)/python -m compileall -qq -j 0 -x 'site-packages/.*/tests/' $(VENV)/lib || true
 	$(BIN)/python -m compileall -q msdask storage flows
 	touch $@
 
