@@ -16,7 +16,7 @@ BatchNames = Annotated[
     typer.Option("--batch", metavar="NAME", help="A whole batch, as `status` names it."),
 ]
 
-_UPDATE = "A running service updates the results; otherwise run `msdask analyze`."
+UPDATE = "A running service updates the results; otherwise run `msdask analyze`."
 
 
 def status(
@@ -51,7 +51,7 @@ def exclude(
     \b
     Examples:
       msdask exclude P017 P023 --store study.zarr --reason haemolysed
-      msdask exclude --batch plate7 --store study.zarr --reason "weak laser"
+      msdask exclude --batch plate2 --store study.zarr --reason "weak laser"
     """
     from msdask_flows.curation.exclusion import set_exclusion
     from msdask_storage.store import Store
@@ -76,7 +76,7 @@ def restore(
     \b
     Examples:
       msdask restore P017 --store study.zarr
-      msdask restore --batch plate7 --store study.zarr
+      msdask restore --batch plate2 --store study.zarr
     """
     from msdask_flows.curation.exclusion import set_exclusion, still_left_out
     from msdask_storage.store import Store
@@ -102,7 +102,7 @@ def _say_changed(
 ) -> None:
     counted = zip(changed, ("sample(s)", "batch(es)"), strict=True)
     if parts := [f"{len(names)} {what}" for names, what in counted if names]:
-        print(f"{done} {' and '.join(parts)}. {_UPDATE}")
+        print(f"{done} {' and '.join(parts)}. {UPDATE}")
     asked = zip((samples or [], batches or []), changed, strict=True)
     if others := [name for names, own in asked for name in names if name not in own]:
         print(f"{not_done}: {abbreviate(others, 20)}.")
@@ -119,13 +119,13 @@ def replace(
 
     \b
     Example:
-      msdask replace peaks.csv-2 --store study.zarr
+      msdask replace T1-2 --store study.zarr
     """
     from msdask_flows.curation.reuse import replace_earlier
     from msdask_storage.store import Store
 
     count = replace_earlier(Store.open(store), batch)
-    print(f"{count} spectra replace earlier ones. {_UPDATE}")
+    print(f"{count} spectra replace earlier ones. {UPDATE}")
 
 
 def erase(
@@ -157,7 +157,7 @@ def erase(
     if not yes:
         planned = plan_erasure(opened.ledger.state(), *chosen).describe()
         raise InputError(f"This would erase {planned} for good. Add --yes to do it.")
-    print(*erase_from(opened, *chosen), _UPDATE, sep="\n")
+    print(*erase_from(opened, *chosen), UPDATE, sep="\n")
 
 
 def rebuild(store: o.StorePath) -> None:

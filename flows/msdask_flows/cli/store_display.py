@@ -7,6 +7,7 @@ from rich.table import Table
 
 from msdask.errors import abbreviate
 from msdask_flows.cli.display import console
+from msdask_flows.cli.store_commands import UPDATE
 from msdask_flows.curation.questions import open_questions
 from msdask_storage.documents import REPAIR_ADVICE
 from msdask_storage.maintenance import Damage
@@ -72,10 +73,9 @@ def _show_curation(status: Mapping[str, Any]) -> None:
 
 def _show_analyses(status: Mapping[str, Any]) -> None:
     for name, analysis in status["analyses"].items():
-        verdict = "current" if analysis["current"] else "outdated"
+        verdict = "current." if analysis["current"] else f"outdated. {UPDATE}"
         console.print(
-            f"Analysis '{name}' of {analysis['time']} is {verdict}: "
-            f"{', '.join(analysis['stages'])}",
+            f"Analysis '{name}' of {analysis['time']} is {verdict}",
             style=None if analysis["current"] else "yellow",
         )
     for name, failure in status["failed_analyses"].items():
