@@ -27,7 +27,7 @@ def commands_page() -> str:
             text, _, examples = inspect.cleandoc(function.__doc__ or "").partition("\b\n")
             lines += [f"### `msdask {function.__name__}`", "", text.strip(), ""]
             if examples:
-                lines += ["```console", dedent(examples.partition("\n")[2]), "```", ""]
+                lines += ["```sh", dedent(examples.partition("\n")[2]), "```", ""]
             lines += _parameters(commands[function.__name__].params, explained)
     return "\n".join(lines)
 

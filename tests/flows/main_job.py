@@ -14,6 +14,10 @@ def msdask(*arguments, exit_code=0):
 def run_main_job(plate, client, store, out, *more):
     """Gives the text of each table that it writes."""
     places = [plate[0], "--samples", plate[1].sheet, "--store", store, "--out", out]
+    return run_as_main_job(["run", *places, *more], client, out)
+
+
+def run_as_main_job(command, client, out):
     study = ["--formula", "group + sex", "--classify", "group", "--permutations", "20"]
-    msdask("run", *places, *study, "--scheduler", client.scheduler.address, "--no-prefect", *more)
+    msdask(*command, *study, "--scheduler", client.scheduler.address, "--no-prefect")
     return {path.name: path.read_text() for path in out.glob("*.csv")}

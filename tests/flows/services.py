@@ -18,6 +18,7 @@ from distributed import Client
 from msdask_flows.orchestration.server import PRIVATE
 from msdask_flows.status import store_status
 from msdask_storage.store import Store
+from tests.manual.pages import quoted
 
 USER, PASSWORD = "lab", "only-for-this-test"
 
@@ -40,11 +41,12 @@ def environment(**variables):
 
 
 @contextmanager
-def command(log, *arguments, **variables):
+def command(log, *arguments, cwd=None, **variables):
     """Start `msdask`, with all it prints in the file `log`."""
     with log.open("w") as output:
         process = psutil.Popen(
             [sys.executable, "-m", "msdask_flows", *map(str, arguments), "--workers", "1"],
+            cwd=cwd,
             stdout=output,
             stderr=subprocess.STDOUT,
             env=environment(**variables),
@@ -141,9 +143,9 @@ class Api:
 
 
 class Service(Api):
-    def __init__(self, folder, process, name):
+    def __init__(self, folder, process, name, out):
         self.folder, self.process, self.name = folder, process, name
-        self.inbox, self.out = folder / "inbox", folder / "study-results"
+        self.inbox, self.out = folder / "inbox", out
         self.store = folder / "study.zarr"
         self.wait(lambda: "Watching" in self.log())
         super().__init__(re.search(r"Prefect UI: (\S+)", self.log())[1], f"{USER}:{PASSWORD}")
@@ -176,14 +178,18 @@ class Service(Api):
 
 
 @contextmanager
-def serving(folder, name, config, **variables):
-    (folder / "inbox").mkdir(exist_ok=True)
+def serving(folder, name, config, *, default_out=False, **variables):
+    """Started as the manual says, but on a free port."""
+    make_inbox, serve = quoted("docs/how-to/service.md", "msdask serve").words
+    assert quoted("docs/reference/commands.md", "msdask serve").words == [serve]
+    ((_, password),) = quoted("docs/how-to/service.md", "export PREFECT_API_AUTH").words
+    variables[password.partition("=")[0]] = f"{USER}:{PASSWORD}"
+    subprocess.run([*make_inbox, "-p"], cwd=folder, check=True)
     (folder / "study.toml").write_text(f'{config}\nname = "{name}"\n')
-    places = ["--inbox", folder / "inbox", "--store", folder / "study.zarr"]
-    arguments = ["serve", *places, "--config", folder / "study.toml", "--port", "0"]
-    variables["PREFECT_API_AUTH_STRING"] = f"{USER}:{PASSWORD}"
+    arguments = serve[1 : serve.index("--out") if default_out else None]
+    out = folder / ("study-results" if default_out else "results")
     with (
-        command(folder / "log", *arguments, **variables) as process,
-        Service(folder, process, name) as service,
+        command(folder / "log", *arguments, "--port", "0", cwd=folder, **variables) as process,
+        Service(folder, process, name, out) as service,
     ):
         yield service

@@ -9,6 +9,8 @@ import psutil
 import pytest
 from distributed import Client, Security
 
+from tests.manual.pages import quoted
+
 PROGRAM = """
 import json, os, sys
 from msdask.settings.cluster import ClusterSettings
@@ -66,9 +68,10 @@ def test_a_killed_worker_is_replaced_and_a_killed_client_leaves_nothing(tmp_path
 
 
 def test_everything_listens_on_loopback_admits_no_stranger_and_ends_with_the_client(tmp_path):
-    with running(tmp_path, workers=2, dashboard_port=0, memory_limit="3GB") as (process, ask):
+    shown = quoted("docs/how-to/clusters.md", "dashboard_port = ").settings["cluster"]
+    with running(tmp_path, **shown | {"workers": 2, "dashboard_port": 0}) as (process, ask):
         limits = "[each['memory_limit'] for each in client.scheduler_info()['workers'].values()]"
-        assert ask(limits) == [3 * 10**9] * 2
+        assert ask(limits) == [4 * 10**9] * 2
         page = "__import__('urllib.request').request.urlopen(client.dashboard_link).read().decode()"
         assert "bokeh" in ask(page).lower()
         address = ask("client.scheduler.address")

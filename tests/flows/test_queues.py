@@ -18,6 +18,7 @@ from msdask_flows.cluster import dask_client, remote
 from msdask_flows.cluster.checks import check_workers
 from msdask_flows.stages.runtime import map_blocks
 from msdask_storage.store import Store
+from tests.manual.pages import quoted
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the stand-ins need setsid")
 
@@ -72,14 +73,18 @@ def jobs(folder, what):
 @pytest.mark.parametrize(
     ("system", "address", "directives"),
     [
-        ("slurm", {}, ["-p short", "-A lab", "-t 01:00:00", "--mem=2G"]),
-        ("pbs", {"host": "127.0.0.1"}, ["-q short", "-A lab", "walltime=01:00:00", "ncpus=1"]),
+        ("slurm", {}, ["-p normal", "-A proteomics", "-t 02:00:00", "--mem=4G"]),
+        (
+            "pbs",
+            {"host": "127.0.0.1"},
+            ["-q normal", "-A proteomics", "walltime=02:00:00", "ncpus=1"],
+        ),
     ],
 )
 def test_jobs_work_over_tls_and_are_cancelled(commands, system, address, directives):
-    job = {"queue": "short", "account": "lab", "walltime": "01:00:00", "memory_limit": "2GiB"}
-    job |= {"wait_seconds": 120}
-    settings = ClusterSettings(queue_system=system, interface="lo", workers=1, **address, **job)
+    job = quoted("docs/how-to/clusters.md", "queue_system = ").settings["cluster"]
+    here = {"queue_system": system, "interface": "lo", "workers": 1, "wait_seconds": 120}
+    settings = ClusterSettings(**job | here | address)
     with (
         dask.config.set({f"jobqueue.{system}.job-script-prologue": ["export SITE=ours"]}),
         dask_client(settings) as client,

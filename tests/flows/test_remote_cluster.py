@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -23,43 +24,55 @@ from msdask_flows.ingest.reading import read_measurements
 from msdask_flows.stages import runtime
 from msdask_storage.store import Store
 from tests.flows.main_job import run_main_job
+from tests.manual.pages import ROOT, quoted
 
 pytestmark = pytest.mark.skipif(not shutil.which("openssl"), reason="needs the openssl command")
 
-MAKE_CERTIFICATES = Path(__file__).parents[2] / "deploy" / "make-certificates.sh"
-TLS_FILES = {"tls_ca": "tls/ca.pem", "tls_cert": "tls/cert.pem", "tls_key": "tls/key.pem"}
+CERTIFY, VARIABLE, SCHEDULER, WORKER = quoted("docs/how-to/clusters.md", "dask scheduler").commands
+SETTINGS = quoted("docs/how-to/clusters.md", "tls_ca = ")
+TLS_FILES = {key: path for key, path in SETTINGS.settings["cluster"].items() if "tls" in key}
+
+
+def make_certificates(folder):
+    subprocess.run(f"'{ROOT}'/{CERTIFY}", shell=True, cwd=folder, check=True)
 
 
 @contextmanager
-def dask(folder, *arguments, **environment):
-    tls = ["--tls-ca-file", "tls/ca.pem", "--tls-cert", "tls/cert.pem", "--tls-key", "tls/key.pem"]
-    private = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
-    command = [sys.executable, "-m", "dask", *arguments, "--protocol", "tls", *tls, *private]
-    with subprocess.Popen(command, cwd=folder, env={**os.environ, **environment}) as process:
+def dask(folder, command, **environment):
+    """The manual's command, on loopback and free ports."""
+    private = "--host 127.0.0.1 --dashboard-address 127.0.0.1:0 --no-dashboard"
+    script = f"{VARIABLE}; exec '{sys.executable}' -m {command} {private}"
+    variables = {**os.environ, **environment}
+    with subprocess.Popen(script, shell=True, cwd=folder, env=variables) as process:
         try:
             yield
         finally:
             process.kill()
 
 
+def address_in(folder):
+    return json.loads((folder / "scheduler.json").read_text())["address"]
+
+
 def worker(folder, **environment):
-    options = ["--scheduler-file", "scheduler.json", "--nthreads", "1", "--no-nanny"]
-    return dask(folder, "worker", *options, **environment)
+    here = WORKER.replace(SETTINGS.settings["cluster"]["scheduler"], address_in(folder))
+    assert here != WORKER
+    return dask(folder, f"{here} --nworkers 1 --no-nanny", **environment)
 
 
 @contextmanager
 def scheduler(folder):
-    """Yields its address once `folder/study.toml` holds all that is needed to connect."""
-    subprocess.run([MAKE_CERTIFICATES, folder / "tls"], check=True)
-    lines = ["[cluster]", *(f'{name} = "{path}"' for name, path in TLS_FILES.items())]
-    (folder / "study.toml").write_text("\n".join(lines))
+    """Yields its address once `folder/study.toml` holds all else that is needed to connect."""
+    make_certificates(folder)
+    (folder / "study.toml").write_text(SETTINGS.text)
     announcement = folder / "scheduler.json"
-    with dask(folder, "scheduler", "--port", "0", "--scheduler-file", announcement):
+    here = SCHEDULER.replace("--host head", "")
+    with dask(folder, f"{here} --port 0 --scheduler-file scheduler.json"):
         for _ in range(1200):
             if announcement.exists() and announcement.read_text().endswith("}"):
                 break
             time.sleep(0.1)
-        yield json.loads(announcement.read_text())["address"]
+        yield address_in(folder)
 
 
 def settings_for(folder, address, **more):
@@ -109,7 +122,7 @@ def test_the_certificates_may_come_from_dasks_configuration(cluster):
 
 def test_missing_and_wrong_certificates_are_explained(cluster, tmp_path, monkeypatch):
     monkeypatch.setattr(remote, "_CONNECT_SECONDS", 1)
-    subprocess.run([MAKE_CERTIFICATES, tmp_path / "tls"], check=True)
+    make_certificates(tmp_path)
     other = {name: str(tmp_path / path) for name, path in TLS_FILES.items()}
     for files, message in [
         ({}, "needs a certificate"),
@@ -138,9 +151,12 @@ def test_a_copy_of_the_store_does_not_pass_for_it(client, tmp_path, monkeypatch)
     monkeypatch.setattr(checks, "Store", lambda location: Store(copy))  # As the worker sees it.
     with (
         Client(client.scheduler.address, set_as_default=False) as outsider,
-        pytest.raises(InputError, match="cannot see the store"),
+        pytest.raises(InputError, match="cannot see the store") as refusal,
     ):
         check_workers(outsider, store)
+    said = re.sub(r"tcp://\S+:\d+", "tls://10.0.0.7:40113", f"Error: {refusal.value}")
+    shown = quoted("docs/how-to/clusters.md", "cannot do this work").text
+    assert said.replace(store.location, "/data/study.zarr").startswith(shown)
     assert [path.name for path in tmp_path.glob("*/*")] == ["zarr.json"] * 2
 
 

@@ -1,13 +1,16 @@
 """The main job and the commands around it on an S3 store, against the same job on a disk."""
 
 import json
+import os
+from contextlib import chdir
 
 import pytest
 import xarray as xr
 
 from msdask_storage import open_cohort
 from msdask_storage.store import Store
-from tests.flows.main_job import msdask, run_main_job
+from tests.flows.main_job import msdask, run_as_main_job, run_main_job
+from tests.manual.pages import quoted
 from tests.object_store import BUCKET, s3_server
 
 URL = f"{BUCKET}/study.zarr"
@@ -15,8 +18,14 @@ URL = f"{BUCKET}/study.zarr"
 
 @pytest.fixture(scope="module")
 def tables(plate, client, tmp_path_factory):
+    export, (_, *command) = quoted("docs/how-to/clusters.md", "--store s3://").words
+    command = [word.replace("plate1", str(plate[0])) for word in command]
+    folder = tmp_path_factory.mktemp("s3")
     with s3_server():
-        yield run_main_job(plate, client, URL, tmp_path_factory.mktemp("s3"))
+        assert export[1].partition("=")[0] in os.environ  # It names the tests' own server.
+        with chdir(folder):
+            tables = run_as_main_job(command, client, folder / "results")
+        yield tables
 
 
 @pytest.mark.filterwarnings("ignore:Failed to open Zarr store with consolidated")

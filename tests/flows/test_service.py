@@ -1,5 +1,6 @@
 """A service as a facility runs it. The tests share one, and the last of them stops it."""
 
+import re
 import shutil
 import signal
 import time
@@ -23,17 +24,16 @@ from tests.flows.services import (
     serving,
 )
 from tests.flows.studies import run_study
+from tests.manual.pages import quoted
 
-CONFIG = """
-permutations = 20
-tests.formula = "{column}"
-classify = {{column = "{column}", features = 4, repeats = 1, permutations = 0}}
-[service]
-poll_seconds = 2
-settle_seconds = {settle}
-predict = true
-"""
 MARKUP = "<img src=x> **b** [a](b) | www.c.invalid"
+
+
+def quick_config(settle):
+    """The manual's, which ends with the table `[service]`."""
+    shown = quoted("docs/how-to/service.md", "predict = true").text
+    few = shown.replace("[classify]\n", "[classify]\nfeatures = 4\nrepeats = 1\npermutations = 0\n")
+    return f"permutations = 20\n{few}poll_seconds = 2\nsettle_seconds = {settle}\n"
 
 
 @pytest.fixture(scope="module")
@@ -46,7 +46,7 @@ def service(tmp_path_factory):
         (np.fromfile(fid, "<i4") // 5).tofile(fid)
     (folder / "weak" / rows["file"][39] / "fid").write_bytes(b"corrupt")
     copy_batch(folder / "all", rows[:24], folder / "inbox" / "sound")
-    with serving(folder, "simulated", CONFIG.format(column="group", settle=0)) as running:
+    with serving(folder, "simulated", quick_config(settle=0)) as running:
         running.wait(lambda: running.is_current(24))
         (folder / "broken.zip").write_bytes(b"PK and no more")
         for name in ("broken.zip", "weak"):
@@ -69,7 +69,7 @@ def test_runs_show_stages_logs_and_artifacts(service):
     service.wait(lambda: {each["name"] for each in service.of_run("task_runs", run)} == stages)
     service.wait(lambda: "weak/S020/2/1SLin" in str(service.of_run("logs", run)))
     assert service.artifacts(run).keys() == {"progress", "results", "batch-quality", "predictions"}
-    analysis = service.artifacts(service.run_named("test group, classify group"))
+    analysis = service.artifacts(service.run_named("test group + sex, classify group"))
     assert analysis.keys() == {"progress", "results", "quality", "top-peaks", "fingerprint"}
     dashboard = service.log().partition("Dask dashboard: ")[2].split()[0]
     assert service.api.get(dashboard).status_code == 200
@@ -218,11 +218,11 @@ def test_species_arrives_in_three_batches(service, shared, client, tmp_path):
     corrupt = parts[2]["file"].iloc[4]
     (staged[2] / corrupt / "fid").chmod(0o644)
     (staged[2] / corrupt / "fid").write_bytes(b"\0" * 1001)
-    config = CONFIG.format(column="species", settle=6) + "keep_days = 0.0001"
+    config = re.sub('"group.*"', '"species"', quick_config(settle=6)) + "keep_days = 0.0001"
     for flow, version in (("msdask-permutations", "0.2.0"), ("msdask-analysis", "0.1.0")):
         known = service.post("/flows/", name=flow)["id"]
         service.post("/deployments/", name="species", flow_id=known, version=version, paused=True)
-    with serving(tmp_path, "species", config, **joining(service)) as second:
+    with serving(tmp_path, "species", config, default_out=True, **joining(service)) as second:
         shutil.copytree(staged[0], second.inbox / "day1")
         (second.inbox / "day1" / "READY").touch()
         second.wait(lambda: "Started: day1" in second.log())
@@ -285,7 +285,7 @@ def test_the_ui_shows_runs_and_artifacts_and_links_to_the_report(service, browse
     page.goto(f"{service.url}/v2/runs")
     page.locator("input[type=password]").fill(f"{USER}:{PASSWORD}")
     page.keyboard.press("Enter")
-    for name in ("held", "test group, classify group"):
+    for name in ("held", "test group + sex, classify group"):
         page.get_by_role("link", name=name, exact=True).first.wait_for()
     page.goto(f"{service.url}/v2/artifacts/artifact/{table['id']}")
     cell = page.get_by_role("cell", name="<img")
@@ -310,13 +310,7 @@ def test_the_ui_shows_runs_and_artifacts_and_links_to_the_report(service, browse
 def test_a_page_of_another_origin_gets_nothing(service, browser):
     # The service's Dask dashboard has another port, and so is another origin.
     other = service.log().partition("Dask dashboard: ")[2].split()[0].replace("status", "health")
-    page = browser.new_page(
-        http_credentials={
-            "username": USER,
-            "password": PASSWORD,
-            "origin": other.removesuffix("/health"),
-        }
-    )
+    page = browser.new_page()
     assert page.goto(other).ok
     got = page.evaluate(
         """async url => {

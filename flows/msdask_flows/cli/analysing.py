@@ -114,7 +114,8 @@ def analyze(
 
     \b
     Example:
-      msdask analyze --store study.zarr --out results --formula "genotype * diet + week"
+      msdask analyze --store study.zarr --out results --formula "genotype * diet + week" \\
+          --classify genotype
     """
     from msdask_flows.cli.execution import execute_study
 

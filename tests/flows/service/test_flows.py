@@ -21,8 +21,7 @@ from msdask_flows.orchestration.server_process import Role
 from msdask_storage.store import Store
 from tests.flows.plates import copy_batch, read_rows
 from tests.flows.services import Api, cluster_at, command, environment, eventually, run_examples
-
-ROOT = Path(__file__).parents[3]
+from tests.manual.pages import ROOT, quoted
 
 
 @pytest.fixture(scope="module")
@@ -66,6 +65,7 @@ def python(folder, server, *arguments):
         [sys.executable, *map(str, arguments)],
         cwd=folder,
         env=variables,
+        stdin=subprocess.DEVNULL,
         capture_output=True,
         text=True,
     )
@@ -75,6 +75,9 @@ def python(folder, server, *arguments):
 
 @pytest.fixture(scope="module")
 def said(plates, server, client):
+    shutil.copytree(plates / "plate2", plates / "nightly/plate7")
+    (plates / "nightly/study.toml").touch()
+    (plates / "nightly/nightly.py").write_text(quoted("docs/how-to/prefect.md", "@flow").text)
     script = Path(__file__).with_name("users_flow.py")
     return json.loads(python(plates, server, script, client.scheduler.address).splitlines()[-1])
 
@@ -93,6 +96,10 @@ def test_run_study_is_a_subflow_with_a_task_for_each_stage(said, server, plates)
     eventually(lambda: stages <= {task["name"] for task in api.of_run("task_runs", runs[1])})
     assert {"quality", "top-peaks"} <= api.artifacts(runs[1]).keys()
     assert "Ingested: 12 new" in str(api.of_run("logs", runs[1]))
+
+
+def test_the_manuals_flow_ingests_and_analyses(said, plates):
+    assert json.loads((plates / "nightly/results/summary.json").read_text())["samples"] == 4
 
 
 def test_wrong_input_reaches_the_caller_without_a_traceback_in_the_log(said, server):
@@ -146,21 +153,20 @@ def test_a_process_worker_runs_the_deployment(said, plates, server, client, tmp_
     api = server[0]
     # `prefect work-pool create` would have the server fetch a list of pool types from the web.
     api.post("/work_pools/", name="msdask", type="process")
-    deploy = ["deploy", "--all", "--prefect-file", ROOT / "deploy" / "prefect.yaml"]
-    python(tmp_path, server, "-m", "prefect", "--no-prompt", *deploy)
+    (start_worker,) = quoted("docs/how-to/prefect.md", "prefect worker start").words
+    deploy, start_run = quoted("docs/how-to/prefect.md", "prefect deploy ").words
+    shutil.copytree(ROOT / "deploy", tmp_path / "deploy")
+    shutil.copytree(plates / "plate1", tmp_path / "plate1")
+    python(tmp_path, server, "-m", *deploy)
     assert len(api.post("/deployments/filter")) == 4
-    cluster = {"scheduler": client.scheduler.address}
-    run = api.start(
-        "msdask-run/run-study",
-        inputs=[str(plates / "plate1")],
-        samples=str(plates / "plate1" / "samples.csv"),
-        store=str(tmp_path / "study.zarr"),
-        out=str(tmp_path / "out"),
-        settings={"tests": {"formula": "group"}, "permutations": 20, "cluster": cluster},
-    )
-    python(tmp_path, server, "-m", "prefect", "worker", "start", "--pool", "msdask", "--run-once")
+    config = tmp_path / "study.toml"
+    config.write_text(f'permutations = 20\ncluster.scheduler = "{client.scheduler.address}"')
+    here = [word.replace("/data", str(tmp_path)) for word in start_run]
+    python(tmp_path, server, "-m", *here, "--param", f"config={config}")
+    (run,) = api.post("/flow_runs/filter", deployments={"name": {"any_": ["run-study"]}})
+    python(tmp_path, server, "-m", *start_worker, "--run-once")
     assert api.final_state(run)["type"] == "COMPLETED"
-    assert (tmp_path / "out/tests.csv").read_text() == (plates / "own/tests.csv").read_text()
+    assert (tmp_path / "results/tests.csv").read_text() == (plates / "own/tests.csv").read_text()
 
 
 def test_a_command_sends_the_key_of_its_profile_to_that_server(plates, client, tmp_path):

@@ -1,7 +1,9 @@
 """A user's program around msdask's flows. Like most, it has no `if __name__ == "__main__"`."""
 
 import json
+import runpy
 import sys
+from contextlib import chdir
 from inspect import signature
 from types import SimpleNamespace
 
@@ -37,6 +39,8 @@ def flaky_stage():
 said = nightly()
 with cluster_at(sys.argv[1]):
     said["examples"] = run_examples(msdask_flows)
+    with chdir("nightly"):
+        runpy.run_path("nightly.py")
 said["same signatures"] = all(
     signature(getattr(msdask_flows, name).fn).parameters
     == signature(getattr(jobs, name)).parameters
