@@ -37,5 +37,6 @@ class ProfileRows(NamedTuple):
     @property
     def noise_floors(self) -> np.ndarray:
         """On the scale of `intensity`; zero for a spectrum that has none."""
-        floors = self.quality.reindex(columns=["noise_floor"]).to_numpy(float)[:, 0]
-        return np.nan_to_num(floors) / self.factors
+        if "noise_floor" not in self.quality:
+            return np.zeros(len(self.quality))
+        return np.nan_to_num(self.quality["noise_floor"].to_numpy(float)) / self.factors
