@@ -20,7 +20,10 @@ def places_of(names: Names, others: Names) -> np.ndarray:
 
 def among(names: Names, others: Names) -> np.ndarray:
     """For each name, whether it is one of the others."""
-    return places_of(names, others) >= 0
+    names, others = as_arrow(names), as_arrow(others)
+    if names.equals(others):
+        return np.ones(len(names), bool)
+    return places_of(names, others) >= 0 if len(names) else np.zeros(0, bool)
 
 
 def rows_of(table: Rows, names: Names) -> Rows:

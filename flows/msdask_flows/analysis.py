@@ -17,6 +17,7 @@ from msdask.overview import Overview
 from msdask.results import StageResult
 from msdask.settings import Settings
 from msdask.settings.section import Section
+from msdask_flows.memory import release_memory
 from msdask_flows.overview import recorded_settings, save_overview
 from msdask_flows.progress import in_phase
 from msdask_flows.stages.features import labelled_features
@@ -29,6 +30,8 @@ if TYPE_CHECKING:
     from distributed import Client
 
 T = TypeVar("T")
+
+_HUGE = 100_000  # spectra
 
 Step = Callable[[str, Callable[[], Any]], Any]
 """Runs a named piece of work: directly, or as a Prefect task."""
@@ -115,7 +118,14 @@ def run_stages(
         work = partial(stage.run, store, settings, client, dict(keys))
         with in_phase(stage.phase):
             keys[stage.name] = step(stage.name, work)
+        tidy_up(store)
     return keys
+
+
+def tidy_up(store: Store) -> None:
+    """In a huge cohort, what one step has freed would else add to the next one's peak."""
+    if len(store.ledger.state().entries) >= _HUGE:
+        release_memory()
 
 
 def analyse(
@@ -139,6 +149,7 @@ def analyse(
             record["commit"] = state.commits + 1
             record["time"] = datetime.now(UTC).isoformat(timespec="seconds")
             store.ledger.commit("analyse", after=state, analyses={name: record})
+        tidy_up(store)
     return Analysis(store, key)
 
 

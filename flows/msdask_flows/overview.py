@@ -72,6 +72,8 @@ def save_overview(store: Store, settings: Settings, keys: Mapping[str, str]) -> 
     versions = {"msdask": __version__, "python": platform.python_version(), **libraries}
     findings = _once(result.findings for result in results)
     cautions = _once(result.cautions for result in results)
+    # The classifier's caution may repeat that of the tests, and add to it.
+    cautions = [one for one in cautions if not any(c.startswith(f"{one} ") for c in cautions)]
     cautions += filter(None, [selection.caution])
     cautions += ledger_cautions(state, qc[~among(qc.index, controls)])
     cautions += _recipe_cautions(LearntResult.of(results[0]), summary["spectra"]["accepted"])

@@ -5,7 +5,8 @@ Arrow formats the cells: it is many times as fast as pandas, and lets other thre
 
 import re
 from collections.abc import Iterator
-from itertools import takewhile
+from io import BytesIO
+from itertools import chain, takewhile
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,9 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
     if table.shape[1] < 2:  # A row of one blank cell needs quotes.
         return _through_pandas(table).encode()
     header = ",".join(_quoted(_as_text(str(name))) for name in table.columns)
-    return b"".join([f"{header}\n".encode(), *_rows(table)])
+    content = BytesIO()
+    content.writelines(chain([f"{header}\n".encode()], _rows(table)))
+    return content.getvalue()
 
 
 def _rows(table: pd.DataFrame) -> Iterator[memoryview]:

@@ -1,14 +1,15 @@
 """Turning a sheet's rows into samples, replicate slots and factors."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping
-from itertools import chain
+from functools import lru_cache
+from itertools import chain, filterfalse
 
 from msdask.errors import InputError
 from msdask.readers.sheets.sample_names import default_sample
 from msdask.readers.sheets.sheet import Sheet
 from msdask.readers.sheets.spellings import check_labels
-from msdask_flows.ingest.identity import Arrivals, Row
+from msdask_flows.ingest.identity import Arrivals
 from msdask_flows.ingest.reuse import STORED_BATCH
 from msdask_storage.state import Entry, Label, State
 
@@ -20,29 +21,35 @@ _FREE_TEXT = ("note", "comment", "remark", "description")
 def changed_labels(state: State, arrivals: Arrivals) -> dict[str, Label]:
     """Labels for the new entries, and for known ones that the sheet now describes differently."""
     names = DefaultNames(state, (row["sample"] for row in arrivals.rows.values()))
-    labels = {}
-    for entry_id in {**arrivals.new, **arrivals.rows}:
+    labels, values_of = {}, lru_cache(1024)(_values)  # Most rows say the same, and share a dict.
+    for entry_id in chain(arrivals.new, filterfalse(arrivals.new.__contains__, arrivals.rows)):
         if arrivals.replaced.get(entry_id):
             continue
         before = state.labels.get(arrivals.heirs.get(entry_id, entry_id))
         if row := arrivals.rows.get(entry_id):
-            label = _from_row(row, before)
+            values = values_of(*(cell for cell in row.items() if cell[0] != "sample"))
+            label = _from_row(row["sample"], values, before)
         else:
             label = before or names.label(arrivals.new[entry_id])
         if entry_id in arrivals.new or label != before:
             labels[entry_id] = label
     if labels:
         labels = with_slots(state, arrivals, labels)
-        _check_spelling({**state.labels, **labels}.values())
+        _check_spelling(
+            [*labels.values(), *(v for k, v in state.labels.items() if k not in labels)]
+        )
     return labels
 
 
-def _from_row(row: Row, before: Label | None) -> Label:
-    values = {_RENAMED.get(name, name): value for name, value in row.items() if name != "sample"}
-    if before is None or before.sample != row["sample"]:
-        return Label(row["sample"], -1, values, True)
+def _from_row(sample: str, values: dict[str, str], before: Label | None) -> Label:
+    if before is None or before.sample != sample:
+        return Label(sample, -1, values, True)
     same_slot = values.get("replicate") in (None, before.values.get("replicate"))
     return Label(before.sample, before.slot if same_slot else -1, before.values | values, True)
+
+
+def _values(*cells: tuple[str, str]) -> dict[str, str]:
+    return {_RENAMED.get(name, name): value for name, value in cells}
 
 
 class DefaultNames:
@@ -69,10 +76,14 @@ def with_slots(state: State, arrivals: Arrivals, labels: dict[str, Label]) -> di
     stored = (e for e in state.usable() if e.id in labels or state.labels[e.id].sample in touched)
     entries = chain(stored, arrivals.new.values())
     usable = {e.id for e in entries if not e.problem and not arrivals.replaced.get(e.id)}
-    everyone = {key: labels.get(key) or state.labels[key] for key in usable}
-    occupied = {(e.sample, e.slot) for key, e in everyone.items() if key not in labels}
+    others = [state.labels[key] for key in usable if key not in labels]
+    sizes = Counter(label.sample for label in others)
+    sizes.update(label.sample for key, label in labels.items() if key in usable)
+    occupied: dict[str, int] = defaultdict(int)  # A bit for each slot.
+    for label in others:
+        occupied[label.sample] |= 1 << label.slot if label.slot >= 0 else 0
     # Numbers that run on through the whole study would make a cube of mostly empty cells.
-    highest = max([8, *Counter(label.sample for label in everyone.values()).values()])
+    highest = max([8, *sizes.values()])
     highest = max([highest, *(label.slot + 1 for label in state.labels.values())])
 
     def wanted(label: Label) -> int:
@@ -80,13 +91,15 @@ def with_slots(state: State, arrivals: Arrivals, labels: dict[str, Label]) -> di
         named = int(number) - 1 if number.isdecimal() and 0 < int(number) <= highest else -1
         return label.slot if label.slot >= 0 else named
 
-    placed = {key: label._replace(slot=-1) for key, label in labels.items()}
-    for key in sorted(filter(usable.__contains__, labels), key=lambda k: wanted(labels[k]) < 0):
-        sample, slot = labels[key].sample, wanted(labels[key])
-        if slot < 0 or (sample, slot) in occupied:
-            slot = next(free for free in range(len(occupied) + 1) if (sample, free) not in occupied)
-        occupied.add((sample, slot))
-        placed[key] = labels[key]._replace(slot=slot)
+    placed = dict(labels)
+    for key in sorted(labels, key=lambda k: wanted(labels[k]) < 0):
+        label, slot = labels[key], -1
+        if key in usable:
+            taken, slot = occupied[label.sample], wanted(label)
+            if slot < 0 or taken >> slot & 1:
+                slot = (~taken & (taken + 1)).bit_length() - 1  # The lowest bit that is not set.
+            occupied[label.sample] |= 1 << slot
+        placed[key] = Label(label.sample, slot, label.values, label.from_sheet)
     return {key: label for key, label in placed.items() if label != state.labels.get(key)}
 
 

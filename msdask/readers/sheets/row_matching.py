@@ -4,9 +4,10 @@ import os
 import re
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
+from itertools import groupby
 from pathlib import Path
 
 from msdask.errors import InputError, abbreviate
@@ -29,12 +30,16 @@ __all__ = ["Matching", "default_sample", "default_samples", "match_sheet"]
 _ABSOLUTE = re.compile(r"[/\\]|[A-Za-z]:")
 # Not after a point: sample 1 is not the file 1.5.txt.
 _REPLICATE_ENDING = re.compile(r"[ _-](?:(?:r|rep|replicate)[ _-]?)?(?:\d+|[a-z])$", re.IGNORECASE)
+_REMEMBERED = 4096  # rows; a sample's replicates are seldom farther apart
 
 
 @dataclass(frozen=True)
 class Matching:
     labels: list[dict[str, str] | None]
-    """For each origin, its row without `file` and `spectrum`, always with `sample`; or None."""
+    """For each origin, its row without `file` and `spectrum`, always with `sample`; or None.
+
+    Equal rows may be one object.
+    """
     unmatched_rows: list[int]
     """The positions of the rows that match no spectrum."""
 
@@ -42,43 +47,44 @@ class Matching:
 def match_sheet(sheet: Sheet, spectra: Origins, inputs: Sequence[Path]) -> Matching:
     """Give each spectrum its row. What is ambiguous raises InputError."""
     origins = [each if isinstance(each, Origin) else Origin(*each) for each in spectra]
-    names, cells = list(sheet.rows.columns), sheet.rows.to_numpy()
-
-    def row_at(position: int) -> dict[str, str]:
-        return dict(zip(names, cells[position], strict=True))
-
-    claims, unmatched = _claims(_Index(sheet, origins, inputs), row_at)
-    unnamed = [match for match, position in claims.items() if not row_at(position).get("sample")]
+    claims, unmatched = _claims(_Index(sheet, origins, inputs))
+    told = sheet.rows.drop(columns=["file", "spectrum"], errors="ignore")
+    told = told if "sample" in told else told.assign(sample="")
+    names, columns = list(told), [column.tolist() for _, column in told.items()]
+    samples = columns[names.index("sample")]
+    unnamed = [match for match, position in claims.items() if not samples[position]]
     defaults = dict(zip(unnamed, default_samples([origins[i] for i in unnamed]), strict=True))
-    labels: list[dict[str, str] | None] = [None] * len(origins)
-    for match, position in claims.items():
-        label = {
-            key: cell for key, cell in row_at(position).items() if key not in ("file", "spectrum")
-        }
-        label["sample"] = label.get("sample") or defaults[match]
+
+    @lru_cache(maxsize=_REMEMBERED)
+    def label_of(default: str, *cells: str) -> dict[str, str]:
+        label = dict(zip(names, cells, strict=True))
+        label["sample"] = label["sample"] or default
         if not label.get("replicate"):
             label.pop("replicate", None)
-        labels[match] = label
+        return label
+
+    labels: list[dict[str, str] | None] = [None] * len(origins)
+    for match, position in claims.items():
+        labels[match] = label_of(defaults.get(match, ""), *[each[position] for each in columns])
     return Matching(labels, unmatched)
 
 
-def _claims(
-    index: "_Index", row_at: Callable[[int], dict[str, str]]
-) -> tuple[dict[int, int], list[int]]:
+def _claims(index: "_Index") -> tuple[dict[int, int], list[int]]:
     """The row of each spectrum that has one, and the rows left over."""
     sheet = index.sheet
+    names, cells = list(sheet.rows.columns), sheet.rows.to_numpy()
     claims: dict[int, int] = {}
     unmatched = []
-    for position in range(len(sheet.rows)):
+    for position, row in enumerate(cells):
         try:
-            matches = index.find(row_at(position))
+            matches = index.find(dict(zip(names, row.tolist(), strict=True)))
         except InputError as error:
             raise InputError(f"{sheet.describe_row(position)} is ambiguous: {error}") from None
         if not matches:
             unmatched.append(position)
         for match in matches:
             other = claims.setdefault(match, position)
-            if other != position and row_at(other) != row_at(position):
+            if other != position and (cells[other] != row).any():
                 raise InputError(
                     f"{index.origins[match].describe()} matches both {sheet.describe_row(other)} "
                     f"and {sheet.describe_row(position)}. Give each spectrum one row, naming it in "
@@ -102,7 +108,14 @@ def _place_named(given: str) -> Parts:
     return parts[:-1] if parts[-1].lower() in FILE_NAMES and len(parts) > 1 else parts
 
 
+def _below(base: Parts, parts: Parts) -> Parts:
+    is_plain = all(base) and {"", ".", ".."}.isdisjoint(parts)
+    return (*base, *parts) if is_plain else path_parts("/".join(("", *base, *parts)))
+
+
 def _only_place(found: Collection[Parts], given: str) -> Parts | None:
+    if len(found) == 1:
+        return next(iter(found))
     # A folder and a file of the same name within it are one answer, not two.
     outermost = sorted(p for p in found if not any(p[:n] in found for n in range(len(p))))
     if len(outermost) > 1:
@@ -123,14 +136,15 @@ class _Index:
         self.bases = [_both_spellings([sheet.path.parent]), set(self.roots)]
         self.places: dict[Parts, list[int]] = defaultdict(list)
         self.typed: dict[str, list[int]] = defaultdict(list)
-        for position, (file, _, sample, *_) in enumerate(origins):
-            if sample:
-                self.typed[sample].append(position)
-            parts = path_parts(file)
+        for position, origin in enumerate(origins):
+            if origin.sample:
+                self.typed[origin.sample].append(position)
+        for file, run in groupby(range(len(origins)), lambda position: origins[position].file):
+            parts, positions = path_parts(file), list(run)
             # No path is relative to a file, and a shell pattern may name thousands as inputs.
             self.bases[1].discard(parts)
             for length in range(1, len(parts) + 1):
-                self.places[parts[:length]].append(position)
+                self.places[parts[:length]] += positions
         above_inputs = {root[:length] for root in self.roots for length in range(len(root))}
         self.nameable = self.places.keys() - above_inputs
         self.named: dict[Parts, dict[str, list[int]]] = {}
@@ -202,7 +216,7 @@ class _Index:
         if _ABSOLUTE.match(given):
             return parts if parts in self.places else self._by_foreign_path(parts)
         for bases in self.bases:
-            joined = {path_parts("/".join(("", *base, *parts))) for base in bases}
+            joined = {_below(base, parts) for base in bases}
             if found := {place for place in joined if place in self.places}:
                 return _only_place(found, given)
         while parts[0] == ".." and len(parts) > 1:

@@ -11,6 +11,7 @@ from msdask.report.figure import Plot
 from msdask.report.study import Study
 from msdask.report.table import Listing, listing
 from msdask.report.thinning import at_random, evenly
+from msdask.text_columns import places_of
 
 _MOST_POINTS = 1500
 _MOST_NAMED_BATCHES = 12
@@ -50,12 +51,13 @@ def alignment(study: Study) -> Plot | None:
 def replicates(study: Study) -> Plot | None:
     rows = study.spectra.rows
     # In order of sample, so neighbours are either replicates or different samples.
-    is_pair = rows["sample"].to_numpy()[1:] == rows["sample"].to_numpy()[:-1]
+    samples = pd.factorize(rows["sample"])[0]
+    is_pair = samples[1:] == samples[:-1]
     if not is_pair.any() or len(study.features) < 3:
         return None
     firsts = np.flatnonzero(is_pair)[evenly(is_pair.sum(), _MOST_POINTS)]
     left, right = np.random.default_rng(0).integers(len(rows), size=(2, _MOST_POINTS))
-    differ = rows["sample"].to_numpy()[left] != rows["sample"].to_numpy()[right]
+    differ = samples[left] != samples[right]
     pairs = {"Replicates": (firsts, firsts + 1), "Different samples": (left[differ], right[differ])}
     series = {}
     for name, (first, second) in pairs.items():
@@ -76,11 +78,12 @@ def batches(study: Study) -> Plot | None:
     measures = [name for name in MEASURES if name in study.qc and study.qc[name].notna().any()]
     if not measures or (study.kind == "gels" and study.qc["batch"].nunique() < 2):
         return None
-    qc = study.qc[study.qc[measures].notna().any(axis=1)]
+    qc = study.qc[["source", "batch", "acquired", "status", *measures]].reset_index(drop=True)
+    qc = qc[qc[measures].notna().any(axis=1)]
     times = pd.to_datetime(qc["acquired"], errors="coerce", utc=True, format="ISO8601")
     is_timed = bool(times.notna().all())
     drift = _drift(study)
-    arrivals = pd.Index([] if drift is None else drift["batch"]).get_indexer(qc["batch"])
+    arrivals = places_of(qc["batch"], [] if drift is None else drift["batch"])
     starts = times.groupby(qc["batch"]).transform("min") if is_timed else arrivals
     keys = {"start": starts, "batch": qc["batch"]}
     times = times if is_timed else pd.Series(np.arange(len(qc)), qc.index)

@@ -7,6 +7,7 @@ from msdask.profiles.verdicts import quality_row
 from msdask_storage.store import Store
 
 _CELL_TYPES = {"id": "str", "block": "str", "row": "int64", "slot": "int64"}
+_BLOCKS_AT_ONCE = 16  # As records, rows take ten times the memory that they take in a table.
 
 
 def cube_tables(
@@ -18,15 +19,13 @@ def cube_tables(
     """
     pairs = enumerate(zip(blocks, [*earlier.blocks, ""] if earlier else [""], strict=False))
     shared = next((number for number, (new, old) in pairs if new != old), len(blocks) - 1)
-    quality, cells = _from_blocks(store, blocks[shared:])
-    if earlier is None or not shared:
-        return {"quality": quality, "cells": cells}
-    judged = earlier.quality.iloc[: sum(sizes[:shared])].dropna(axis="columns", how="all")
-    placed = earlier.cells.iloc[: (judged["status"] != "rejected").sum()]
-    return {
-        "quality": pd.concat([judged, quality], ignore_index=True),
-        "cells": pd.concat([placed, cells], ignore_index=True),
-    }
+    starts = range(shared, len(blocks), _BLOCKS_AT_ONCE)
+    parts = [_from_blocks(store, blocks[start : start + _BLOCKS_AT_ONCE]) for start in starts]
+    if earlier is not None and shared:
+        judged = earlier.quality.iloc[: sum(sizes[:shared])].dropna(axis="columns", how="all")
+        parts.insert(0, (judged, earlier.cells.iloc[: (judged["status"] != "rejected").sum()]))
+    quality, cells = (pd.concat(each, ignore_index=True) for each in zip(*parts, strict=True))
+    return {"quality": quality, "cells": cells}
 
 
 def _from_blocks(store: Store, blocks: list[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
