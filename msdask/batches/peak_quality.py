@@ -21,7 +21,9 @@ _NEEDS = {
 
 def precision(spectra: FeatureMatrix, roles: np.ndarray) -> dict[str, np.ndarray]:
     """`qc_cv`, and `d_ratio`: the technical SD over the SD of all the study's spectra."""
-    known = np.where(np.isfinite(spectra.values), spectra.values, np.nan)
+    known = spectra.values
+    if np.isinf(known).any():
+        known = np.where(np.isinf(known), np.nan, known)
     values = pd.DataFrame(known, copy=False)
     own, samples = values[roles == STUDY], spectra.rows["sample"][roles == STUDY]
     measures = {}

@@ -1,6 +1,6 @@
 """From a study's feature matrix to the result of the samples stage."""
 
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -24,9 +24,9 @@ def review_samples(
     if len(spectra.features) < FEWEST_PEAKS or samples.rows["sample"].nunique() < 3:
         return Likeness()
     is_judged = ~np.isin(roles, [BLANK, CALIBRANT])
-    with ThreadPoolExecutor(1) as beside:  # Both are mostly products of matrices.
+    with ThreadPoolExecutor(2) as beside:  # All of it is mostly products of matrices.
         building = beside.submit(_tree, samples.by_sample(), similarity)
-        flags = _flags(spectra.take(is_judged), roles[is_judged] == QC, studied)
+        flags = _flags(spectra.take(is_judged), roles[is_judged] == QC, studied, beside)
     result = building.result()
     if flags.empty:
         return result
@@ -38,7 +38,9 @@ def review_samples(
     )
 
 
-def _flags(spectra: FeatureMatrix, is_qc: np.ndarray, studied: list[str]) -> pd.Series:
+def _flags(
+    spectra: FeatureMatrix, is_qc: np.ndarray, studied: list[str], beside: Executor
+) -> pd.Series:
     labels, profiles = spectra.rows, profiles_of(spectra)
     classes = class_columns(labels, studied)
     # QC spots often share one name, and still vouch for each other.
@@ -47,12 +49,12 @@ def _flags(spectra: FeatureMatrix, is_qc: np.ndarray, studied: list[str]) -> pd.
     if "label" in spectra.features:
         names = [str(label) for label in spectra.features["label"]]
     kinds = classes.assign(**{"is qc": is_qc.astype(int) - 1})
-    outliers = find_outliers(profiles, samples, kinds, names)
+    finding = beside.submit(find_outliers, profiles, samples, kinds, names)
     own = labels[~is_qc]
     mixups = find_mixups(
         unit_rows(profiles[~is_qc] if is_qc.any() else profiles), own, classes[~is_qc]
     )
-    flags = {labels.index[row]: reason for row, reason in outliers.items()}
+    flags = {labels.index[row]: reason for row, reason in finding.result().items()}
     return pd.Series(flags | {own.index[row]: why for row, why in mixups.items()}, dtype=object)
 
 
