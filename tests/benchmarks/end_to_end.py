@@ -7,7 +7,16 @@ from tests.benchmarks.commands import compile_kernels, median_run
 from tests.benchmarks.harness import RUNS, Comparison, run_r
 from tests.benchmarks.serum_plates import serum_plate
 
-# The same steps, with windows of the size that msdask measures for these peaks.
+# MALDIquant's windows and steps for msdask. By default it measures them along the axis.
+_AS_MALDIQUANT = """
+[preprocess]
+smoothing_points = 20
+baseline_points = 100
+normalisation = "tic"
+
+[peaks]
+scale = "transformed"
+"""
 _MALDIQUANT = """
 suppressMessages({library(MALDIquant); library(MALDIquantForeign)})
 given <- commandArgs(TRUE)
@@ -37,14 +46,18 @@ def files_to_peak_matrix(scratch, quick):
     samples = sorted(path for path in folder.iterdir() if path.is_dir())
     table = scratch / "maldiquant.csv"
     theirs = np.median([float(run_r(_MALDIQUANT, table, *samples)) for _ in range(RUNS)])
-    default = median_run(scratch, folder, "--workers", 2, prefect=True).seconds
-    one_worker = median_run(scratch, folder, "--workers", 1).seconds
+    (config := scratch / "maldiquant.toml").write_text(_AS_MALDIQUANT)
 
-    note = _agreement(*(pd.read_csv(p, index_col=0) for p in (scratch / "out/peaks.csv", table)))
+    def compare(work, target, *flags, prefect=True):
+        ours = median_run(scratch, folder, *flags, prefect=prefect).seconds
+        found, expected = (pd.read_csv(p, index_col=0) for p in (scratch / "out/peaks.csv", table))
+        return Comparison(work, "MALDIquant", ours, theirs, target, _agreement(found, expected))
+
     work = f"{spectra:,} Bruker spectra to peak matrix, store and report"
     return [
-        Comparison(f"{work}; default command, 2 workers", "MALDIquant", default, theirs, 15, note),
-        Comparison("The same with 1 worker and --no-prefect", "MALDIquant", one_worker, theirs, 11),
+        compare(f"{work}; default command, 2 workers", 15, "--workers", 2),
+        compare("The same with MALDIquant's settings", 15, "--workers", 2, "--config", config),
+        compare("Defaults, 1 worker and --no-prefect", 11, "--workers", 1, prefect=False),
     ]
 
 
