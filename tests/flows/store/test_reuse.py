@@ -67,6 +67,35 @@ def test_a_spot_that_only_one_of_the_plates_has_stays_with_it(clinic):
     assert status["samples_without_spectra"] == ["Hal"]
 
 
+@pytest.mark.parametrize("before", [[], ["Zed", "Yan"]])
+@pytest.mark.parametrize("old_sheet", ["T1.csv", "samples.csv"])
+def test_the_old_sheet_does_not_label_spots_that_its_own_plate_lacked(clinic, before, old_sheet):
+    if before:
+        clinic.measure("T1", before)
+        clinic.sheet("T1/samples.csv", "T1", before)
+        clinic.serve()
+    clinic.measure("T1", [None, None, *OLD[2:]])
+    clinic.sheet(old_sheet, "T1", OLD)
+    clinic.serve()
+    clinic.measure("T1", NEW[:2])
+    assert "sheet-not-applied" in clinic.serve()
+    earlier = labelled(before + OLD[2:])
+    assert clinic.cohort() == earlier | dict.fromkeys(NEW[:2])
+    clinic.sheet("T1.csv", "T1", NEW[:2], "control")
+    clinic.serve()
+    assert clinic.cohort() == earlier | labelled(NEW[:2], "control")
+
+
+def test_a_folder_that_is_emptied_and_filled_with_new_names_keeps_its_sheet(clinic):
+    rows = "".join(f"today/{who}.txt,{who},case\n" for who in OLD)
+    clinic.write("today.csv", f"file,sample,group\n{rows}")
+    for who in OLD:
+        shutil.rmtree(clinic.inbox / "today", ignore_errors=True)
+        clinic.write(f"today/{who}.txt", text_of(clinic.values(who)))
+        assert clinic.serve() == []
+    assert clinic.cohort() == labelled(OLD)
+
+
 def test_a_sheet_ahead_of_its_plate_does_not_rename_the_plate_before(clinic):
     clinic.measure("T1", OLD)
     clinic.sheet("T1.csv", "T1", OLD)
