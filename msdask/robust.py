@@ -3,6 +3,8 @@
 import numpy as np
 
 MAD_TO_SD = 1.482602218505602
+CACHED_VALUES = 2**16
+"""A large matrix is quicker in parts of this size, which stay in the processor's cache."""
 
 
 def mad(values: np.ndarray) -> float:
@@ -34,3 +36,13 @@ def column_means(values: np.ndarray) -> np.ndarray:
         return values.sum(axis=0) / np.float64(len(values))
     counts = known.sum(axis=0)
     return np.nansum(values, axis=0) / np.where(counts > 0, counts, np.nan)
+
+
+def column_moments(values: np.ndarray, ddof: int = 0) -> np.ndarray:
+    """Two rows: the mean and the variance of each column's known values."""
+    parts = np.array_split(values, 1 + values.size // CACHED_VALUES)
+    counts = sum(len(part) - np.isnan(part).sum(axis=0) for part in parts)
+    add = np.sum if np.all(counts == len(values)) else np.nansum
+    means = sum(add(part, axis=0, dtype=float) for part in parts) / np.where(counts, counts, np.nan)
+    squares = sum(add((part - means) ** 2, axis=0) for part in parts)
+    return np.array([means, squares / np.where(counts > ddof, counts - ddof, np.nan)])

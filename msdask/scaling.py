@@ -8,7 +8,7 @@ import numpy as np
 
 from msdask.batches.logs import column_medians
 from msdask.results import Record, entry
-from msdask.robust import column_means
+from msdask.robust import CACHED_VALUES, column_means
 from msdask.sentences import MethodSentence
 
 FEWEST_PEAKS = 8
@@ -20,7 +20,6 @@ SCALING_METHOD = MethodSentence(
 
 _ROUNDS = 6
 _OUTLYING = 4.0
-_CACHED_VALUES = 2**15
 # A variance from a few spectra is drawn towards the typical one, as if by this many more.
 _PRIOR_DF = 4
 
@@ -43,7 +42,7 @@ class PeakScaling(Record):
         levels, weights = self.levels[voting], self.weights[voting]
         offsets = [
             _robust_offsets(_logs(part.compress(voting, axis=1)) - levels, weights)
-            for part in np.array_split(values, 1 + values.size // _CACHED_VALUES)
+            for part in np.array_split(values, 1 + values.size // CACHED_VALUES)
         ]
         return np.exp2(np.concatenate(offsets))
 

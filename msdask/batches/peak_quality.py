@@ -9,6 +9,7 @@ from msdask.batches.controls import QC, STUDY
 from msdask.batches.logs import column_medians
 from msdask.errors import InputError
 from msdask.features import FeatureMatrix
+from msdask.robust import column_moments
 from msdask.sentences import MethodSentence
 from msdask.settings.batches import ControlSettings
 
@@ -25,15 +26,15 @@ def precision(spectra: FeatureMatrix, roles: np.ndarray) -> dict[str, np.ndarray
     if np.isinf(known).any():
         known = np.where(np.isinf(known), np.nan, known)
     values = pd.DataFrame(known, copy=False)
-    own, samples = values[roles == STUDY], spectra.rows["sample"][roles == STUDY]
-    measures = {}
+    own, samples = known[roles == STUDY], spectra.rows["sample"][roles == STUDY]
+    measures, spread = {}, pd.Series(np.sqrt(column_moments(own, ddof=1)[1]))
     if len(qcs := values[roles == QC]) >= FEWEST_QCS:
         qcs = qcs.loc[:, qcs.count() >= FEWEST_QCS].reindex(columns=values.columns)
         linear = 2**qcs if spectra.scale == "log" else qcs
         measures["qc_cv"] = linear.std() / linear.mean().where(linear.mean() > 0)
-        measures["d_ratio"] = qcs.std() / own.std()
+        measures["d_ratio"] = qcs.std() / spread
     elif 1 < samples.nunique() <= len(samples) - 2:
-        measures["d_ratio"] = pooled_deviation(own.to_numpy(), samples.to_numpy()) / own.std()
+        measures["d_ratio"] = pooled_deviation(own, samples.to_numpy()) / spread
     return {name: column.to_numpy() for name, column in measures.items()}
 
 

@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from msdask.peaks.variance import choose_pseudo_count, column_moments, second_log, variance_trend
+from msdask.peaks.variance import choose_pseudo_count, second_log, variance_trend
 from msdask.profiles.results import PeakList, PeakMatrix, Recipe
 from msdask.profiles.rows import ProfileRows
+from msdask.robust import column_moments
 from msdask.scaling import SCALING_METHOD, PeakScaling, learn_scaling
 from msdask.sentences import Caution, MethodSentence
 from msdask.settings import Settings

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from msdask.robust import column_means
+from msdask.robust import column_moments
 
 _ROWS_FOR_SEARCH = 500
 
@@ -10,14 +10,6 @@ _ROWS_FOR_SEARCH = 500
 def second_log(values: np.ndarray, pseudo_count: float) -> np.ndarray:
     """log2(1 + value / pseudo_count): the log with a pseudo-count, offset so that 0 stays 0."""
     return np.log2(1 + np.maximum(values, 0) / pseudo_count)
-
-
-def column_moments(values: np.ndarray) -> np.ndarray:
-    """Two rows: the mean and the variance of each column's known values."""
-    if np.isnan(values).any():
-        means = column_means(values.astype(float))
-        return np.array([means, column_means((values - means) ** 2)])
-    return np.array([values.mean(axis=0, dtype=float), values.var(axis=0, dtype=float)])
 
 
 def variance_trend(values: np.ndarray) -> float:

@@ -15,10 +15,12 @@ from msdask.report.figure import Plot, Spec
 from msdask.report.plots.quality import MEASURES
 from msdask.report.study import Study
 from msdask.report.table import Listing, listing
-from msdask.report.thinning import evenly
+from msdask.report.thinning import at_random, evenly
 from msdask.robust import MAD_TO_SD
+from msdask.text_columns import among
 
 _MOST_QCS = 1000
+_MOST_SAMPLES = 2000
 _MOST_PEAKS = 300
 _MOST_NAMED_BATCHES = 16
 
@@ -97,7 +99,10 @@ def _chart(
 
 
 def explained_variance(study: Study) -> Plot | None:
-    is_sample = study.roles == STUDY
+    is_sample, names = study.roles == STUDY, study.measured.rows["sample"]
+    samples = names[is_sample].unique()
+    if is_thinned := len(samples) > _MOST_SAMPLES:
+        is_sample &= among(names, samples[at_random(len(samples), _MOST_SAMPLES)])
     rows = study.measured.rows[is_sample]
     factors = [
         name for name in dict.fromkeys([*study.factors, "batch"]) if rows[name].nunique() > 1
@@ -126,6 +131,7 @@ def explained_variance(study: Study) -> Plot | None:
     spec = f.figure(data, x, y, barmode="stack", uniformtext={"minsize": 10, "mode": "hide"})
     spec["layout"]["legend"]["traceorder"] = "normal"
     caption = "What each factor alone explains, on the log scale and beyond what chance would give."
+    caption += f" From {_MOST_SAMPLES:,} samples drawn at random." * is_thinned
     if study.options.correct.method in ("combat", "center"):
         caption += " This method removes the batch's share by design; the table says if it helped."
     return Plot("Sources of variance", caption, {"": spec})

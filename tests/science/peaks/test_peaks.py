@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import signal, stats
@@ -10,6 +11,7 @@ from msdask.peaks.quantify import peak_bounds, quantify
 from msdask.peaks.variance import choose_pseudo_count, second_log, variance_trend
 from msdask.preprocess.normalisation import area_weights
 from msdask.profiles.cleaning import position_of
+from msdask.robust import column_moments
 from msdask.settings.profiles import PeakSettings
 from tests.benchmarks.peak_picking import score
 from tests.science.profiles.cohorts import INSTRUMENT, MZ, Species, learn, spectrum
@@ -102,3 +104,11 @@ def test_the_second_log_evens_out_multiplicative_variance():
     assert variance_trend(values) == pytest.approx(expected)
     assert expected > 0.8
     assert abs(variance_trend(second_log(values, choose_pseudo_count(values)))) < 0.2
+
+
+def test_moments_of_a_large_matrix_with_gaps_match_pandas():
+    values = np.random.default_rng(0).lognormal(10, 0.01, (30_000, 5)).astype(np.float32)
+    values[::7, 1] = values[1:, 2] = values[:, 3] = np.nan
+    for part in (values, values[:, [0, 4]]):
+        expected = pd.DataFrame(part, dtype=float).agg(["mean", "var"])
+        np.testing.assert_allclose(column_moments(part, ddof=1), expected, rtol=1e-10)
