@@ -21,7 +21,7 @@ def _peak_list(number):
     peptides = rng.choice(PEPTIDES, PEAKS - STRAYS, replace=False)
     mz = np.append(peptides * rng.normal(1, 5e-7, peptides.size), rng.uniform(800, 4000, STRAYS))
     intensity = rng.lognormal(8, 1, PEAKS).astype(np.float32)
-    return Spectrum(np.sort(mz), intensity, {"name": f"list{number}", "centroided": True})
+    return Spectrum(np.sort(mz), intensity, {"centroided": True})
 
 
 def _write_study(folder, lists):
@@ -29,8 +29,13 @@ def _write_study(folder, lists):
     for first in range(0, lists, LISTS_PER_FILE):
         numbers = range(first, first + LISTS_PER_FILE)
         write_mzml(folder / f"{first}.mzML", map(_peak_list, numbers), compress=False)
-    rows = [(f"list{number}", f"s{number // REPLICATES}") for number in range(lists)]
-    pd.DataFrame(rows, columns=["spectrum", "sample"]).to_csv(folder / "samples.csv", index=False)
+    places = (divmod(number, LISTS_PER_FILE) for number in range(lists))
+    sheet = pd.DataFrame(
+        [(f"{file * LISTS_PER_FILE}.mzML", f"scan={scan + 1}") for file, scan in places],
+        columns=["file", "spectrum"],
+    )
+    sheet["sample"] = [f"s{number // REPLICATES}" for number in range(lists)]
+    sheet.to_csv(folder / "samples.csv", index=False)
 
 
 def occurrence_memory(scratch, quick):
@@ -53,5 +58,4 @@ def occurrence_memory(scratch, quick):
     return [
         Measurement(f"{work}: largest worker", usage.worker_gb, "GB", at_most=3, note=note),
         Measurement(f"{work}: client", usage.client_gb, "GB", at_most=3),
-        Measurement(f"{work}: time", usage.seconds, "s"),
     ]
