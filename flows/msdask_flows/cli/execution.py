@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
@@ -22,6 +23,7 @@ FlowName = Literal["run_study", "ingest_batch", "analyze_cohort", "predict_batch
 """By name, since Prefect may only be imported once its server has been chosen."""
 
 _MOST_RECORDED = 100
+_NEEDED_LATER = "scipy.cluster.hierarchy", "msdask.report.page"
 
 
 def execute_study(
@@ -114,6 +116,8 @@ def execute_job(
         else:
             with progress.waiting("Starting Prefect (--no-prefect skips this)"):
                 if server:
+                    with lasting_objects():  # The server takes longer than this.
+                        list(map(import_module, _NEEDED_LATER))
                     server.wait_until_ready()
                     stack.enter_context(without_events())
             with prefect_api(is_own=server is not None):
