@@ -14,6 +14,7 @@ from msdask.settings import Settings
 from msdask_flows.analysis import Analysis, Step, analyse, directly
 from msdask_flows.faults import RunCancelled, explain
 from msdask_flows.ingest.batch import Batch, Receipt, gather_batch, ingest
+from msdask_flows.ingest.listing import LISTED_BY_CLIENT
 from msdask_flows.notices import note_analysis
 from msdask_flows.outputs import prepare_folder, write_outputs
 from msdask_flows.preflight import check_first_sheet
@@ -78,7 +79,9 @@ def prepare_job(
     if inputs is not None:
         ignore = [Path(each) for each in (store, config) if each]
         sheet = Path(samples) if samples else None
-        files = gather_batch(inputs, sheet, settings, name=batch, ignore=ignore)
+        files = gather_batch(
+            inputs, sheet, settings, name=batch, ignore=ignore, most=LISTED_BY_CLIENT
+        )
     if folder and folder.resolve().is_relative_to(Path(store).resolve()):
         raise InputError(f"--out {folder} lies inside the store. Choose a folder of its own.")
     if files and folder and not Store(store).exists():

@@ -1,10 +1,12 @@
 """Which files of a batch hold measurements, and which are strays."""
 
+import math
 import os
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 from msdask.errors import InputError
 from msdask.readers.archives import ARCHIVE_SUFFIXES, plain_name
@@ -32,100 +34,133 @@ _NOTES = re.compile(
 )
 
 
+class Place(NamedTuple):
+    """A file or folder that is still to be looked at."""
+
+    path: str
+    real: str
+    is_folder: bool
+    is_named: bool = False
+    """Whether it was given, and not only found."""
+
+
+Finds = dict[str, tuple[str, str]]
+"""By real path, in order of finding: the path, and why it is skipped or else ""."""
+
+
 @dataclass
 class Discovery:
-    files: list[Path] = field(default_factory=list)
-    """Absolute and sorted: one for each file, archive or Bruker spectrum (its folder)."""
-    skipped: list[tuple[Path, str]] = field(default_factory=list)
-    """Stray files and folders, each with the reason."""
+    """A search for the files to read. Parts of it can go on elsewhere, by `branch` and `join`."""
 
+    kind: Kind
+    seen: set[str]
+    """Real paths, so that a loop of links ends and nothing is found twice."""
+    pending: list[Place]
+    """The next comes last."""
+    finds: Finds = field(default_factory=dict)
 
-def find_files(
-    inputs: Sequence[Path], *, kind: Kind = "spectra", ignore: Collection[Path] = ()
-) -> Discovery:
-    """The files to read among these files and folders, without those in or under `ignore`.
+    @property
+    def files(self) -> list[Path]:
+        """Absolute and sorted: one for each file, archive or Bruker spectrum (its folder)."""
+        return list(map(Path, sorted(path for path, why in self.finds.values() if not why)))
 
-    A file is judged by its name and at most its first lines, so a damaged spectrum is not taken
-    for a stray: reading it reports the damage.
-    """
-    search = _Search(kind, {os.path.realpath(path) for path in ignore})
-    for given in inputs:
-        # Links are not followed here: a linked file is known by the name that the user gave it.
-        path = Path(os.path.abspath(given))  # noqa: PTH100
-        if path.is_dir():
-            search.folder(str(path), os.path.realpath(path))
-        elif not path.is_file():
-            raise InputError(f"{given}: there is no such file or folder.")
-        elif path.name.lower() in FILE_NAMES:
-            search.folder(str(path.parent), os.path.realpath(path.parent))
-        else:
-            search.file(path, os.path.realpath(path), named=True)
-    return Discovery(sorted(search.found.files, key=str), sorted(search.found.skipped))
+    @property
+    def skipped(self) -> list[tuple[Path, str]]:
+        """Stray files and folders, each with the reason."""
+        return sorted((Path(path), why) for path, why in self.finds.values() if why)
 
+    def search(self, most: float = math.inf) -> "Discovery":
+        """Go on to the end, or until so many files to read are found."""
+        while self.pending and most > 0:
+            place = self.pending.pop()
+            if place.real not in self.seen:
+                self.seen.add(place.real)
+                most -= self._visit(place) if place.is_folder else self._judge(place)
+        return self
 
-class _Search:
-    def __init__(self, kind: Kind, ignored: set[str]) -> None:
-        self.kind = kind
-        self.found = Discovery()
-        # Real paths, so that a loop of links ends and nothing is found twice.
-        self.seen = ignored
+    def branch(self, parts: int) -> list["Discovery"]:
+        """What is pending, as at most so many searches of their own."""
+        pending, step = self.pending, -(-len(self.pending) // parts) or 1
+        ends = range(len(pending), 0, -step)
+        return [Discovery(self.kind, {*self.seen}, pending[max(n - step, 0) : n]) for n in ends]
 
-    def folder(self, folder: str, real: str) -> None:
-        pending = [(folder, real)]
-        named = folder
-        while pending:
-            folder, real = pending.pop()
-            if real not in self.seen:
-                self.seen.add(real)
-                pending += reversed(self._visit(folder, real, named=folder == named))
+    def join(self, branches: Iterable[Finds]) -> "Discovery":
+        """The finished search. The `branches`, in their order, give what one search would."""
+        finds = dict(self.finds)
+        for branch in branches:
+            finds |= {real: find for real, find in branch.items() if real not in finds}
+        return Discovery(self.kind, self.seen, [], finds)
 
-    def _visit(self, folder: str, real: str, *, named: bool) -> list[tuple[str, str]]:
-        """Sort out a folder's files and return its subfolders."""
+    def _visit(self, place: Place) -> bool:
+        """Sort out a folder's entries, and say whether it is itself to be read."""
+        folder, real = place.path, place.real
         try:
             with os.scandir(folder) as listing:
                 entries = sorted(listing, key=lambda entry: entry.name)
         except OSError:
-            self.found.files.append(Path(folder))
-            return []
+            self.finds[real] = folder, ""
+            return True
         names = {entry.name.lower() for entry in entries if not entry.is_dir()}
         is_bruker = not names.isdisjoint(FILE_NAMES)
         if is_bruker or folder.lower().endswith((".d", ".raw")) and names & _VENDOR_CONTENT:
-            self.found.files.append(Path(folder))
+            self.finds[real] = folder, ""
             if not is_bruker:
-                return []
-        elif reason := _generated_folder(names, named):
-            self.found.skipped.append((Path(folder), reason))
-            return []
-        folders = []
+                return True
+        elif reason := _generated_folder(names, place.is_named):
+            self.finds[real] = folder, reason
+            return False
+        inside = []
         for entry in entries:
-            name = entry.name.lower()
+            name, own = entry.name.lower(), f"{real}{os.sep}{entry.name}"
             if is_bruker and (name == "pdata" or not entry.is_dir() and not _is_export(name)):
                 continue
-            target = (
-                os.path.realpath(entry) if entry.is_symlink() else f"{real}{os.sep}{entry.name}"
-            )
-            if name.startswith((".", "~$")) or name in _SYSTEM_NAMES:
-                self.found.skipped.append((Path(entry), "a hidden or system file"))
-            elif entry.is_dir():
-                folders.append((entry.path, target))
-            elif not entry.is_file() and not entry.is_symlink():
-                self.found.skipped.append((Path(entry), "not a regular file"))
-            elif name in biotyper.FILE_NAMES:
-                continue
-            elif is_bruker:
-                self.found.skipped.append((Path(entry), "an export beside its Bruker spectrum"))
-            else:
-                self.file(Path(entry), target, named=False)
-        return folders
+            if reason := _why_passed_over(entry, is_bruker):
+                self.finds[own + os.sep] = entry.path, reason  # It may yet be found by a link.
+            elif entry.is_dir() or name not in biotyper.FILE_NAMES:
+                target = os.path.realpath(entry) if entry.is_symlink() else own
+                inside.append(Place(entry.path, target, entry.is_dir()))
+        self.pending += sorted(inside, key=lambda each: each.is_folder)[::-1]
+        return is_bruker
 
-    def file(self, path: Path, real: str, *, named: bool) -> None:
-        if real in self.seen:
-            return
-        self.seen.add(real)
-        if reason := _why_stray(path, self.kind, named):
-            self.found.skipped.append((path, reason))
-        elif not _is_data_of_imzml(path):
-            self.found.files.append(path)
+    def _judge(self, place: Place) -> bool:
+        reason = _why_stray(path := Path(place.path), self.kind, place.is_named)
+        if reason or not _is_data_of_imzml(path):
+            self.finds[place.real] = place.path, reason or ""
+        return not reason and place.real in self.finds
+
+
+def find_files(
+    inputs: Sequence[Path],
+    *,
+    kind: Kind = "spectra",
+    ignore: Collection[Path] = (),
+    most: float = math.inf,
+) -> Discovery:
+    """The files to read among these files and folders, without those in or under `ignore`.
+
+    A file is judged by its name and at most its first lines, so a damaged spectrum is not taken
+    for a stray: reading it reports the damage. After `most` files, the rest is left pending.
+    """
+    places = []
+    for given in inputs:
+        # Links are not followed here: a linked file is known by the name that the user gave it.
+        path = Path(os.path.abspath(given))  # noqa: PTH100
+        if not (path.is_dir() or path.is_file()):
+            raise InputError(f"{given}: there is no such file or folder.")
+        path = path.parent if path.is_file() and path.name.lower() in FILE_NAMES else path
+        places.append(Place(str(path), os.path.realpath(path), path.is_dir(), is_named=True))
+    return Discovery(kind, set(map(os.path.realpath, ignore)), places[::-1]).search(most)
+
+
+def _why_passed_over(entry: os.DirEntry[str], in_bruker: bool) -> str | None:
+    name = entry.name.lower()
+    if name.startswith((".", "~$")) or name in _SYSTEM_NAMES:
+        return "a hidden or system file"
+    if entry.is_dir():
+        return None
+    if not entry.is_file() and not entry.is_symlink():
+        return "not a regular file"
+    return "an export beside its Bruker spectrum" if in_bruker else None
 
 
 def _is_data_of_imzml(path: Path) -> bool:

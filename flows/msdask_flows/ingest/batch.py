@@ -1,8 +1,9 @@
 """The ingest stage."""
 
+import math
 import os
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
@@ -12,13 +13,14 @@ from distributed import Client
 
 from msdask.errors import InputError, abbreviate
 from msdask.labels import source_name
-from msdask.readers.discovery import find_files
+from msdask.readers.discovery import Discovery, find_files
 from msdask.readers.sheets.sheet import Sheet, read_sheet
 from msdask.sentences import Caution
 from msdask.settings import Settings
 from msdask_flows.ingest.barring import is_barred, remove_values, turn_away
 from msdask_flows.ingest.identity import Arrivals, Row, identify
 from msdask_flows.ingest.labelling import changed_labels, refuse_wholesale_renaming
+from msdask_flows.ingest.listing import finish_search
 from msdask_flows.ingest.matching import Assignment, assign_rows, match_entries, rows_by_batch
 from msdask_flows.ingest.notes import alerts, disagreements, replacement_notes
 from msdask_flows.ingest.reading import Reading, compare_values, read_measurements
@@ -37,6 +39,8 @@ class Batch:
     sheet: Sheet | None
     name: str | None = None
     """That of a delivery to the inbox, which may come again as it grows."""
+    search: Discovery | None = None
+    """If `files` are only the first: the search, for `ingest` to finish on workers."""
 
 
 @dataclass(frozen=True)
@@ -63,20 +67,22 @@ def gather_batch(
     *,
     name: str | None = None,
     ignore: Collection[Path] = (),
+    most: float = math.inf,
 ) -> Batch:
     """Find the files and read the sheet: all that can be checked without a store or workers."""
     if not inputs and sheet is None:
         raise InputError("Name the files or folders to ingest, or a sample sheet with --samples.")
     rows = read_sheet(sheet, settings.input) if sheet else None
-    found = find_files(inputs, kind=settings.kind, ignore=[*ignore, *filter(None, [sheet])])
-    if inputs and not found.files:
+    ignored = [*ignore, *filter(None, [sheet])]
+    found = find_files(inputs, kind=settings.kind, ignore=ignored, most=most)
+    if not (files := found.files) and inputs:
         skipped = abbreviate(f"{path.name} ({why})" for path, why in found.skipped)
         raise InputError(
             f"{abbreviate(inputs)}: no {settings.kind} found."
             + (f" Skipped: {skipped}." if skipped else "")
         )
     absolute = [Path(os.path.normpath(path.absolute())) for path in inputs]
-    return Batch(absolute, found.files, found.skipped, rows, name)
+    return Batch(absolute, files, found.skipped, rows, name, found if found.pending else None)
 
 
 def ingest(
@@ -91,6 +97,9 @@ def ingest(
 
     Without `relabel`, the sheet only adds what is missing, so that later corrections stand.
     """
+    if batch.search:
+        whole = finish_search(client, batch.search)
+        batch = replace(batch, files=whole.files, skipped=whole.skipped, search=None)
     with store.writing():
         state = store.ledger.state()
         if state.kind not in (None, settings.kind):

@@ -1,6 +1,5 @@
 """Reading a batch's files into raw blocks, on workers."""
 
-import socket
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -9,7 +8,6 @@ from typing import Any, NamedTuple
 from distributed import Client
 
 from msdask import __version__
-from msdask.errors import InputError
 from msdask.hashing import digest, is_distinctive
 from msdask.readers.acquisition import acquisition_facts
 from msdask.readers.dispatch import read_file
@@ -19,7 +17,7 @@ from msdask.results import Record
 from msdask.settings import Settings
 from msdask.settings.reading import InputSettings
 from msdask.spectrum import Kind, Spectrum, Unreadable
-from msdask_flows.ingest.stamps import stamp_of
+from msdask_flows.ingest.listing import require_visible, stamp_files
 from msdask_flows.stages.runtime import compute_missing, map_blocks
 from msdask_storage.acquisitions import Kinship, kinship
 from msdask_storage.state import Entry, State
@@ -55,7 +53,8 @@ def read_measurements(
 ) -> Reading:
     """Files that the ledger has seen in this very form are not opened again."""
     options = digest(settings.input, __version__)[:8]
-    stamped = [_File(file, *stamp_of(file, options)) for file in files]
+    stamps = zip(files, stamp_files(client, files, options), strict=True)
+    stamped = [_File(file, *stamp) for file, stamp in stamps]
     wanted = {file.stamp for file in stamped}
     found: dict[str, list[Entry]] = {}
     for entry in state.entries.values():
@@ -128,8 +127,8 @@ def _read_files(
 
     def spectra() -> Iterator[Spectrum]:
         for path, stamp, size in files:
-            if size and not path.exists():  # The worker's fault must not be recorded as the file's.
-                raise InputError(f"The worker on {socket.gethostname()} cannot see {path}.")
+            if size:
+                require_visible(path)
             for item in read_file(path, kind=kind, options=options):
                 if isinstance(item, Spectrum):
                     item = settled(item, centroided)
