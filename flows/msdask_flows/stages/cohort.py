@@ -19,7 +19,7 @@ from msdask_storage.state import Entry, State
 from msdask_storage.store import Store
 
 
-class _Tables(NamedTuple):
+class _Tabulated(NamedTuple):
     labels: pd.DataFrame
     ledger: pd.DataFrame
 
@@ -44,11 +44,11 @@ def ledger_table(state: State) -> pd.DataFrame:
     return _usable_tables(state).ledger.copy(deep=False)
 
 
-def _usable_tables(state: State) -> _Tables:
+def _usable_tables(state: State) -> _Tabulated:
     return state.derived("tables", lambda: _tabulate(state, state.usable()))
 
 
-def _tabulate(state: State, entries: list[Entry]) -> _Tables:
+def _tabulate(state: State, entries: list[Entry]) -> _Tabulated:
     ids = list(map(attrgetter("id"), entries))
     labels = list(map(state.labels.__getitem__, ids))
     samples = list(map(attrgetter("sample"), labels))
@@ -88,7 +88,7 @@ def _tabulate(state: State, entries: list[Entry]) -> _Tables:
         "delivery": deliveries,
         "included": len(included) == len(index) or among(index, [entry.id for entry in included]),
     }
-    return _Tables(pd.DataFrame(columns, index), pd.DataFrame(ledger, index))
+    return _Tabulated(pd.DataFrame(columns, index), pd.DataFrame(ledger, index))
 
 
 def _sheet_columns(rows: Iterable[dict[str, str]]) -> list[str]:
