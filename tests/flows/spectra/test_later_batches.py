@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from msdask.peaks import measuring
 from msdask.profiles.results import PeakMatrix, Recipe
 from msdask_flows.curation.exclusion import set_exclusion, thaw_recipes
 from msdask_flows.stages.cube import building
@@ -80,6 +81,29 @@ def test_peaks_keep_their_masses_until_the_cohort_has_doubled(laboratory, monkey
 
     set_exclusion(laboratory.last.store, [f"wed{number}" for number in range(4)], [], "")
     assert not laboratory.has_free_mass(laboratory.analyse())
+
+
+@pytest.mark.parametrize("measure", ["height", "area"])
+def test_old_blocks_are_measured_only_for_a_new_peak(laboratory, monkeypatch, measure):
+    monkeypatch.setattr(building, "_CHUNK_POINTS", 1)
+    monkeypatch.setattr(peaks, "_SLICES_PER_BLOCK", 1)
+    settings = {"peaks": {"measure": measure}}
+    first = laboratory.deliver("mon", 12, **settings)
+    measured, measure_all = [], measuring.measure_peaks
+
+    def count(rows, recipe, listed, settings):
+        measured.append(len(listed.start))
+        return measure_all(rows, recipe, listed, settings)
+
+    monkeypatch.setattr(measuring, "measure_peaks", count)
+    grown = laboratory.deliver("tue", 4, extra=5000, **settings)
+    assert sorted(measured) == [1, 1, 1, len(first.features) + 1]
+
+    values = grown.matrix
+    for kind in ("overview", "features", "peak_block"):
+        laboratory.last.store.results.remove_kind(kind)
+    assert_array_equal(laboratory.analyse(**settings).matrix, values)
+    assert measured[4:] == [len(first.features) + 1] * 4
 
 
 @pytest.mark.parametrize(("points", "is_accepted"), [(2000, False), (2800, True)])

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,12 @@ from msdask_storage.store import Store
 _SLICES_PER_BLOCK = 4  # a slice of the cube is far less than a second of this stage's work
 
 
+class _Known(NamedTuple):
+    block: str
+    columns: np.ndarray
+    """Which peaks of the list the block has, if it exists."""
+
+
 def quantify_peaks(store: Store, settings: Settings, client: Client, upstream: Upstream) -> str:
     cube, state = Cube.of(store.results.load(upstream["cube"])), store.ledger.state()
     groups = in_groups(cube, cube_slices(store, settings, upstream["cube"]), _SLICES_PER_BLOCK)
@@ -34,22 +40,18 @@ def quantify_peaks(store: Store, settings: Settings, client: Client, upstream: U
         if (own := only(group, study))
     }
     arrived = [each for each in state.entries if each in study]
-    listed = _peak_list(store, settings, client, cube, surveys, arrived)
+    listed, earlier = _peak_list(store, settings, client, cube, surveys, arrived)
     peaks = PeakList.of(store.results.load(listed))
-    method = digest(peaks.start, peaks.stop, peaks.scaled, settings.peaks)
-    blocks = {
-        store.results.key("peak_block", _identity(group), method): (
-            cube.recipe,
-            listed,
-            group,
-            settings,
-        )
-        for group in groups
-    }
-    key = store.results.key("features", listed, list(blocks))
+    blocks = _block_keys(store, settings, groups, peaks)
+    key = store.results.key("features", listed, blocks)
     if store.results.has(key):
         return key
-    compute_missing(store, client, _measure_block, blocks, label="Measuring peaks")
+    known = _known_columns(store, settings, groups, peaks, earlier)
+    work = {
+        block: (cube.recipe, listed, group, settings, columns)
+        for block, group, columns in zip(blocks, groups, known, strict=True)
+    }
+    compute_missing(store, client, _measure_block, work, label="Measuring peaks")
     measured = map(PeakBlock.of, store.results.load_many(blocks, whole=True))
     values = np.concatenate([block.matrix for block in measured])
     quality = rows_of(cube.quality.set_index("id"), ids)
@@ -65,8 +67,11 @@ def _peak_list(
     cube: Cube,
     surveys: dict[str, list[CubeSlice]],
     study: list[str],
-) -> str:
-    """The list is frozen like a recipe. It only grows while spectra only arrive."""
+) -> tuple[str, str | None]:
+    """The list, and the one that it has just grown from, if any.
+
+    It is frozen like a recipe, and only grows while spectra only arrive.
+    """
     state = store.ledger.state()
     purpose = digest(cube.method, settings.peaks, settings.where, declared(settings.controls))
     earlier = state.recipes.get(purpose)
@@ -75,7 +80,7 @@ def _peak_list(
         if known.cohort != digest(study[: known.surveyed]):
             earlier = None
         elif known.surveyed == len(study):
-            return earlier
+            return earlier, None
     else:
         earlier = None
     work: dict[str, tuple[Any, ...]]
@@ -85,7 +90,29 @@ def _peak_list(
     work = {key: (cube.recipe, list(surveys), settings, earlier, digest(study))}
     compute_missing(store, client, _list_peaks, work, label="Listing peaks")
     store.ledger.commit("freeze", after=state, recipes={purpose: key})
-    return key
+    return key, earlier
+
+
+def _block_keys(
+    store: Store, settings: Settings, groups: list[list[CubeSlice]], peaks: PeakList
+) -> list[str]:
+    method = digest(peaks.start, peaks.stop, peaks.scaled, settings.peaks)
+    return [store.results.key("peak_block", _identity(group), method) for group in groups]
+
+
+def _known_columns(
+    store: Store,
+    settings: Settings,
+    groups: list[list[CubeSlice]],
+    peaks: PeakList,
+    earlier: str | None,
+) -> list[_Known | None]:
+    """For each group, where to find the peaks that the list had before it gained some."""
+    before = PeakList.of(store.results.load(earlier)) if earlier else peaks
+    if before.learnt_from != peaks.learnt_from or before.added == peaks.added:
+        return [None] * len(groups)
+    is_known = np.isin(peaks.features["mz"], before.features["mz"])
+    return [_Known(block, is_known) for block in _block_keys(store, settings, groups, before)]
 
 
 def _identity(parts: list[CubeSlice]) -> list[tuple[str, list[str]]]:
@@ -134,15 +161,33 @@ def _list_peaks(
 
 
 def _measure_block(
-    store: Store, recipe: str, listed: str, parts: list[CubeSlice], settings: Settings
+    store: Store,
+    recipe: str,
+    listed: str,
+    parts: list[CubeSlice],
+    settings: Settings,
+    known: _Known | None,
 ) -> PeakBlock:
+    learnt, peaks = Recipe.of(store.results.load(recipe)), PeakList.of(store.results.load(listed))
+    if not (known and store.results.has(known.block)):
+        return PeakBlock(matrix=_measure(store, learnt, peaks, parts, settings))
+    old, is_new = PeakBlock.of(store.results.load(known.block)).matrix, ~known.columns
+    added = peaks.replace(start=peaks.start[is_new], stop=peaks.stop[is_new])
+    matrix = np.empty((len(old), len(is_new)), old.dtype)
+    matrix[:, known.columns] = old
+    matrix[:, is_new] = _measure(store, learnt, added, parts, settings)
+    return PeakBlock(matrix=matrix)
+
+
+def _measure(
+    store: Store, learnt: Recipe, peaks: PeakList, parts: list[CubeSlice], settings: Settings
+) -> np.ndarray:
     from msdask.peaks.measuring import measure_peaks
 
-    learnt, peaks = Recipe.of(store.results.load(recipe)), PeakList.of(store.results.load(listed))
     measured, order, start = [], [], 0
     for part in parts:
         for places, rows in _read(store, part):
             measured.append(measure_peaks(rows, learnt, peaks, settings))
             order.append(start + places)
         start += len(part.ids)
-    return PeakBlock(matrix=np.concatenate(measured)[np.concatenate(order).argsort()])
+    return np.concatenate(measured)[np.concatenate(order).argsort()]
