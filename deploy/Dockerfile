@@ -11,8 +11,9 @@ COPY flows flows
 RUN pip install --no-cache-dir --constraint constraints.txt ".[s3]" \
     && useradd --uid 1000 --no-create-home msdask
 
-# Caches go to /tmp, so that the image runs under any user id.
+# Caches go to /tmp, so that the image runs under any user id. Dask's profiler can deadlock.
 ENV HOME=/tmp \
+    DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED=False \
     NUMBA_CACHE_DIR=/tmp/numba \
     PREFECT_SERVER_UI_STATIC_DIRECTORY=/tmp/prefect-ui \
     PREFECT_SERVER_ANALYTICS_ENABLED=false \

@@ -27,6 +27,7 @@ for role in SCHEDULER WORKER CLIENT; do
     export "DASK_DISTRIBUTED__COMM__TLS__${role}__KEY=$private/key.pem"
 done
 export DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE=False
+export DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED=False
 
 common=(--protocol tls --interface "$interface" --scheduler-file "$private/scheduler.json"
     --no-dashboard --dashboard-address 127.0.0.1:0)

@@ -56,6 +56,7 @@ def commands(tmp_path, monkeypatch):
         (tmp_path / name).chmod(0o755)
     monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
     monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.delenv("DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED")
     yield tmp_path
     for job in set(jobs(tmp_path, "submitted")) - set(jobs(tmp_path, "cancelled")):
         with suppress(ProcessLookupError):
@@ -91,6 +92,8 @@ def test_jobs_work_over_tls_and_are_cancelled(commands, system, address, directi
     ):
         check_workers(client, Store.open(commands / "store.zarr", create=True))
         assert dict(map_blocks(client, os.getenv, [("SITE",)], label="")) == {0: "ours"}
+        profilers = client.run(lambda dask_worker: "profile" in dask_worker.periodic_callbacks)
+        assert list(profilers.values()) == [False]
         assert client.scheduler.address.startswith("tls://127.0.0.1:")
         processes = psutil.Process(jobs(commands, "submitted")[0]).children(recursive=True)
         sockets = [each for process in processes for each in process.net_connections()]

@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from msdask.settings.cluster import ClusterSettings
 
 LOOPBACK = "127.0.0.1"
+NO_PROFILER = {"distributed.worker.profile.enabled": False}
+"""For workers and schedulers: Dask's profiler can deadlock Python 3.11 (CPython's gh-106883)."""
 
 
 def is_local(settings: "ClusterSettings") -> bool:

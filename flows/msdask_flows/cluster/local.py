@@ -11,12 +11,12 @@ from distributed import Client, LocalCluster, Security
 from distributed.system import MEMORY_LIMIT
 
 from msdask.settings.cluster import ClusterSettings
-from msdask_flows.cluster import LOOPBACK, dashboard_options
+from msdask_flows.cluster import LOOPBACK, NO_PROFILER, dashboard_options
 from msdask_flows.cluster.forking import start_fork_server
 
 _CONFIG = {
-    # Profiling and watching the event loop would only take the workers' time.
-    "distributed.worker.profile.enabled": False,
+    **NO_PROFILER,
+    # Watching the event loop would only take the workers' time.
     "distributed.admin.tick.interval": "500ms",
     "distributed.admin.large-graph-warning-threshold": "1GB",
     # Workers hold no results that could be spilled, so one that paused would never resume.
