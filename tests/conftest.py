@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -14,6 +15,11 @@ def pytest_addoption(parser):
     parser.addoption(
         "--require-data", action="store_true", help="fail the tests on public data that would skip"
     )
+
+
+def pytest_collection_finish():
+    gc.freeze()  # Searching all that was imported for garbage would take 5% of the tests' time.
+    gc.set_threshold(20_000)
 
 
 @pytest.hookimpl(wrapper=True)
