@@ -79,7 +79,7 @@ class Analysis:
     def settings(self) -> Settings:
         return Settings.model_validate(self.summary["settings"])
 
-    @cached_property
+    @property
     def features(self) -> FeatureMatrix:
         return self._labelled()
 

@@ -12,8 +12,8 @@ import pandas as pd
 from msdask.errors import InputError
 from msdask.features import FeatureMatrix
 from msdask.results import StageResult
-from msdask.writers.csv_files import csv_bytes
-from msdask_flows.analysis import Analysis
+from msdask.writers.csv_files import csv_parts
+from msdask_flows.analysis import Analysis, tidy_up
 from msdask_flows.report import REPORT, write_report
 from msdask_flows.stages.batches.files import tree_files
 from msdask_storage.files import LocalFiles
@@ -42,6 +42,7 @@ def write_outputs(analysis: Analysis, folder: Path) -> list[str]:
     refuse_to_overwrite_inputs(analysis.store, [folder / name for name in (*contents, _SUMMARY)])
     for name in set(earlier).intersection(out.children("")) - contents.keys():
         (out.root / name).unlink(missing_ok=True)
+    tidy_up(analysis.store)
     with ThreadPoolExecutor(1) as beside:
         writing = beside.submit(_write_files, out, contents)
         write_report(analysis, folder)
@@ -55,7 +56,8 @@ def write_outputs(analysis: Analysis, folder: Path) -> list[str]:
 def _write_files(out: LocalFiles, contents: dict[str, pd.DataFrame | str]) -> None:
     for name in list(contents):
         content = contents.pop(name)
-        out.write(name, content.encode() if isinstance(content, str) else csv_bytes(content))
+        parts = [content.encode()] if isinstance(content, str) else csv_parts(content)
+        out.write_parts(name, parts)
 
 
 def refuse_to_overwrite_inputs(store: Store, paths: Iterable[Path]) -> None:

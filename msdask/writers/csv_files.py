@@ -5,8 +5,7 @@ Arrow formats the cells: it is many times as fast as pandas, and lets other thre
 
 import re
 from collections.abc import Iterator
-from io import BytesIO
-from itertools import chain, takewhile
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -28,17 +27,17 @@ _TEXT = pa.large_string()
 
 def csv_text(table: pd.DataFrame) -> str:
     """The table without its index. Text that a spreadsheet would evaluate gets a leading '."""
-    return csv_bytes(table).decode()
+    return b"".join(csv_parts(table)).decode()
 
 
-def csv_bytes(table: pd.DataFrame) -> bytes:
-    """`csv_text` in UTF-8."""
+def csv_parts(table: pd.DataFrame) -> Iterator[bytes | memoryview]:
+    """`csv_text` in UTF-8, some rows at a time."""
     if table.shape[1] < 2:  # A row of one blank cell needs quotes.
-        return _through_pandas(table).encode()
+        yield _through_pandas(table).encode()
+        return
     header = ",".join(_quoted(_as_text(str(name))) for name in table.columns)
-    content = BytesIO()
-    content.writelines(chain([f"{header}\n".encode()], _rows(table)))
-    return content.getvalue()
+    yield f"{header}\n".encode()
+    yield from _rows(table)
 
 
 def _rows(table: pd.DataFrame) -> Iterator[memoryview]:

@@ -79,6 +79,13 @@ class LocalFiles:
         """Replace a file."""
         self._replace(path, data, durable=False)
 
+    def write_parts(self, path: str, parts: Iterable[bytes | memoryview]) -> None:
+        """Replace a file without holding all of it in memory."""
+        with self._staged(path) as (partial, target):
+            with partial.open("wb") as stream:
+                stream.writelines(parts)
+            disks.when_free(lambda: partial.replace(target))
+
     def write_durably(self, contents: Iterable[tuple[str, bytes]]) -> None:
         """Replace files, in any order. All have reached the disk when this returns."""
         # The waits for the disk overlap each other, and the making of the next file's bytes.

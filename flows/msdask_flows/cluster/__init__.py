@@ -13,8 +13,10 @@ if TYPE_CHECKING:
     from msdask.settings.cluster import ClusterSettings
 
 LOOPBACK = "127.0.0.1"
-NO_PROFILER = {"distributed.worker.profile.enabled": False}
-"""For workers and schedulers: Dask's profiler can deadlock Python 3.11 (CPython's gh-106883)."""
+NO_DIAGNOSTICS = {
+    "distributed.worker.profile.enabled": False,  # It can deadlock Python 3.11 (gh-106883).
+    "distributed.admin.low-level-log-length": 10,  # It keeps whole tasks, for each worker.
+}
 
 
 def is_local(settings: "ClusterSettings") -> bool:

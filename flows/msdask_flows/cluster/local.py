@@ -11,11 +11,11 @@ from distributed import Client, LocalCluster, Security
 from distributed.system import MEMORY_LIMIT
 
 from msdask.settings.cluster import ClusterSettings
-from msdask_flows.cluster import LOOPBACK, NO_PROFILER, dashboard_options
+from msdask_flows.cluster import LOOPBACK, NO_DIAGNOSTICS, dashboard_options
 from msdask_flows.cluster.forking import start_fork_server
 
 _CONFIG = {
-    **NO_PROFILER,
+    **NO_DIAGNOSTICS,
     # Watching the event loop would only take the workers' time.
     "distributed.admin.tick.interval": "500ms",
     "distributed.admin.large-graph-warning-threshold": "1GB",

@@ -15,7 +15,7 @@ from distributed.core import Status
 
 from msdask.errors import InputError
 from msdask.settings.cluster import ClusterSettings
-from msdask_flows.cluster import LOOPBACK, NO_PROFILER, dashboard_options
+from msdask_flows.cluster import LOOPBACK, NO_DIAGNOSTICS, dashboard_options
 from msdask_flows.cluster.failed_jobs import JobReplacer
 from msdask_flows.cluster.remote import tls_security, wait_for_a_worker, watching_workers
 from msdask_flows.cluster.worker import ONE_THREAD
@@ -29,7 +29,7 @@ _MEMORY = "4GB"
 def queue_client(settings: ClusterSettings) -> Iterator[Client]:
     kind, jobs = _cluster_class(str(settings.queue_system)), settings.workers or _JOBS
     with (
-        dask.config.set(NO_PROFILER),
+        dask.config.set(NO_DIAGNOSTICS),
         _security(settings) as security,
         _cluster(kind, settings, security) as cluster,
         Client(cluster, set_as_default=False) as client,
