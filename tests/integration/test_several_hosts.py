@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from msdask_storage.store import Store
 from tests.integration.hosts import BIN, HEAD, ip, network, on, running, until
 
 CERTIFICATES = Path(__file__).parents[2] / "deploy" / "make-certificates.sh"
@@ -12,6 +13,18 @@ ADDRESS = f"tls://{HEAD}:8786"
 TLS = ["--tls-ca-file", "tls/ca.pem", "--tls-cert", "tls/cert.pem", "--tls-key", "tls/key.pem"]
 QUIET = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 WORKER = [BIN / "dask", "worker", ADDRESS, "--nthreads", 1, "--interface", "eth0", *QUIET, *TLS]
+WRITER = """
+import sys, time
+from msdask_storage.store import Store
+
+store = Store(sys.argv[1])
+for number in range(5):
+    with store.writing():
+        state = store.ledger.state()
+        time.sleep(1)
+        store.ledger.commit("exclude", after=state, excluded={f"{sys.argv[2]}{number}": ""})
+    time.sleep(1)
+"""
 
 
 @pytest.fixture
@@ -51,22 +64,42 @@ def test_a_worker_is_cut_off_during_the_permutations_and_rejoins(
     assert study.results(tmp_path) == expected
 
 
-def test_hosts_that_cache_missing_files_as_nfs_does(hosts, stack, study, expected, tmp_path):
-    """`ip netns exec` gives each process mounts of its own, so each has a cache of its own."""
-    head, *nodes = hosts
-    server, mount = tmp_path / "server", tmp_path / "mount"
+def with_caching_mount(folder):
+    """Goes before a command, which then sees `folder/server` as `folder/mount`.
+
+    `ip netns exec` gives each process mounts of its own, so each has a cache of its own.
+    """
+    server, mount = folder / "server", folder / "mount"
     server.mkdir()
     mount.mkdir()
     script = (
         f"bindfs -f -o negative_timeout=60,entry_timeout=60,attr_timeout=3 {server} {mount} & "
         f'until mountpoint -q {mount}; do sleep 0.1; done; "$@"'
     )
-    mounted = ["bash", "-c", script, "-"]
+    return ["bash", "-c", script, "-"]
+
+
+def test_hosts_that_cache_missing_files_as_nfs_does(hosts, stack, study, expected, tmp_path):
+    head, *nodes = hosts
+    mounted = with_caching_mount(tmp_path)
     for node in nodes:
         stack.enter_context(running(on(node, *mounted, *WORKER), tmp_path / "worker.log"))
     until(lambda: (tmp_path / "scheduler.log").read_text().count("Register worker") == 2)
     settings = ["--config", tmp_path / "study.toml"]
-    command = study.command(tmp_path, *settings, store=mount / "store.zarr")
+    command = study.command(tmp_path, *settings, store=tmp_path / "mount/store.zarr")
     run = stack.enter_context(running(on(head, *mounted, *command), tmp_path / "run.log"))
     assert run.wait(900) == 0, (tmp_path / "run.log").read_text()
     assert study.results(tmp_path) == expected
+
+
+def test_writers_on_such_hosts_take_turns(stack, tmp_path):
+    mounted, log = with_caching_mount(tmp_path), tmp_path / "writers.log"
+    Store.open(tmp_path / "server/store.zarr", create=True)
+    write = [*mounted, BIN / "python", "-c", WRITER, tmp_path / "mount/store.zarr"]
+    writers = [
+        stack.enter_context(running(on(host, *write, host), log))
+        for host in stack.enter_context(network(1))
+    ]
+    assert [writer.wait(400) for writer in writers] == [0, 0], log.read_text()
+    assert "Waiting for another writer" in log.read_text()
+    assert len(Store(tmp_path / "server/store.zarr").ledger.state().excluded) == 10
