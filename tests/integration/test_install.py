@@ -5,6 +5,7 @@ import subprocess
 
 import pytest
 
+from tests.integration.hosts import BIN
 from tests.manual.pages import ROOT, quoted
 
 
@@ -33,4 +34,5 @@ def test_the_tutorial_installs_and_shows_the_demo(clone):
 
 def test_the_error_rates_can_be_repeated(shared):
     block = quoted("docs/explanation/error-rates.md", "tests.benchmarks truth")
-    assert "missed" not in run_in(ROOT, block, MSDASK_TEST_DATA=str(shared))
+    activated = f"{BIN}{os.pathsep}{os.environ['PATH']}"
+    assert "missed" not in run_in(ROOT, block, MSDASK_TEST_DATA=str(shared), PATH=activated)
