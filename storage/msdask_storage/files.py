@@ -77,27 +77,26 @@ class LocalFiles:
 
     def write(self, path: str, data: bytes) -> None:
         """Replace a file."""
-        self._replace(path, data, durable=False)
+        self.write_parts(path, [data])
 
     def write_parts(self, path: str, parts: Iterable[bytes | memoryview]) -> None:
         """Replace a file without holding all of it in memory."""
-        with self._staged(path) as (partial, target):
-            with partial.open("wb") as stream:
-                stream.writelines(parts)
-            disks.when_free(lambda: partial.replace(target))
+        self._replace(path, parts, durable=False)
 
     def write_durably(self, contents: Iterable[tuple[str, bytes]]) -> None:
         """Replace files, in any order. All have reached the disk when this returns."""
         # The waits for the disk overlap each other, and the making of the next file's bytes.
         with ThreadPoolExecutor(_CONCURRENT_SYNCS) as pool:
-            writes = [pool.submit(self._replace, *each, durable=True) for each in contents]
+            writes = [
+                pool.submit(self._replace, path, [data], durable=True) for path, data in contents
+            ]
             folders = {folder for each in writes for folder in self._folders(each.result())}
             list(pool.map(disks.sync_folder, folders))
 
     def create(self, path: str, data: bytes) -> None:
         """Write a new file durably, or raise FileExistsError."""
         with self._staged(path) as (partial, target):
-            _fill(partial, data, durable=True)
+            _fill(partial, [data], durable=True)
             try:
                 os.link(partial, target)
             except FileExistsError:
@@ -148,9 +147,9 @@ class LocalFiles:
         finally:
             partial.unlink(missing_ok=True)
 
-    def _replace(self, path: str, data: bytes, *, durable: bool) -> Path:
+    def _replace(self, path: str, parts: Iterable[bytes | memoryview], *, durable: bool) -> Path:
         with self._staged(path) as (partial, target):
-            _fill(partial, data, durable)
+            _fill(partial, parts, durable)
             disks.when_free(lambda: partial.replace(target))
         return target
 
@@ -159,9 +158,9 @@ class LocalFiles:
         return [self.root / folder for folder in target.relative_to(self.root).parents]
 
 
-def _fill(path: Path, data: bytes, durable: bool) -> None:
+def _fill(path: Path, parts: Iterable[bytes | memoryview], durable: bool) -> None:
     with path.open("wb") as stream:
-        stream.write(data)
+        stream.writelines(parts)
         if durable:
             stream.flush()
             os.fsync(stream.fileno())
