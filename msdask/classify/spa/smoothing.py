@@ -1,9 +1,12 @@
 """SPA's steps on single samples: normalising, and smoothing as wide as the peaks."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.signal import fftconvolve, find_peaks, peak_widths
 
 _TILE = 128
+_RUN = 32  # Columns in one matrix product. More would mostly multiply by zeros.
 _WIDEST_DIRECT = 32.0  # Beyond this standard deviation, a Fourier transform beats a matrix product.
 _REACH = 4.0
 _FWHM_PER_SIGMA = np.sqrt(8 * np.log(2))
@@ -74,43 +77,53 @@ def smooth(
         return profiles[:, wanted]
     smoothed = np.empty((len(profiles), len(wanted)), dtype=profiles.dtype)
     widest = widths[:, 1].max()
-    tile, convolve = _TILE, _convolve_at
+    tile, convolve = _TILE, _convolve_directly
     if widest > _WIDEST_DIRECT:
         tile, convolve = int(16 * widest), _convolve_by_fft
     for start in np.unique(wanted // tile) * tile:
         first, last = np.searchsorted(wanted, [start, start + tile])
         sigma = float(np.interp(start + tile / 2, *widths.T))
-        smoothed[:, first:last] = convolve(profiles, wanted[first:last], sigma)
+        smoothed[:, first:last] = _smooth_at(profiles, wanted[first:last], sigma, convolve)
     return smoothed
 
 
-def _convolve_by_fft(profiles: np.ndarray, centres: np.ndarray, sigma: float) -> np.ndarray:
-    reach = int(_REACH * sigma + 0.5)
-    start, stop = max(centres[0] - reach, 0), min(centres[-1] + reach + 1, profiles.shape[1])
-    bell = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)[None]
-    window = profiles[:, start:stop].astype(np.float64)
-    measured = ~np.isnan(window)
-    window[~measured] = 0.0
-    measured = measured[:1] if measured.all() else measured
-    sums, weights = (
-        fftconvolve(each, bell, mode="full", axes=1)[:, centres - start + reach]
-        for each in (window, measured.astype(np.float64))
-    )
-    # Rounding errors where the profile is zero would be standardised into features.
-    sums[np.abs(sums) < 1e-12 * np.abs(window).max(axis=1, keepdims=True) * bell.sum()] = 0.0
-    return sums / np.where(measured[:, centres - start], weights, np.nan)
-
-
-def _convolve_at(profiles: np.ndarray, centres: np.ndarray, sigma: float) -> np.ndarray:
-    reach = int(_REACH * sigma + 0.5)
-    start, stop = max(centres[0] - reach, 0), min(centres[-1] + reach + 1, profiles.shape[1])
-    length = stop - start
-    lags = np.arange(-length, length + 1)
-    bell = np.exp(-0.5 * (lags / sigma) ** 2) * (np.abs(lags) <= reach)
-    kernels = np.lib.stride_tricks.sliding_window_view(bell, length)[length - (centres - start)].T
-    window = profiles[:, start:stop].astype(np.float64)
+def _smooth_at(
+    profiles: np.ndarray,
+    centres: np.ndarray,
+    sigma: float,
+    convolve: Callable[[np.ndarray, np.ndarray], np.ndarray],
+) -> np.ndarray:
+    """`convolve` gives the sums at the points where the whole bell fits into a window."""
+    reach, places = int(_REACH * sigma + 0.5), centres - centres[0]
+    bell = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
+    bell /= bell.sum()
+    start, stop = centres[0] - reach, centres[-1] + reach + 1
+    window = profiles[:, max(start, 0) : stop].astype(np.float64)
+    if window.shape[1] < stop - start:
+        beyond = max(-start, 0), max(stop - profiles.shape[1], 0)
+        window = np.pad(window, [(0, 0), beyond], constant_values=np.nan)
     missing = np.isnan(window)
     if not missing.any():
-        return window @ kernels / kernels.sum(axis=0)
-    weight = np.where(missing[:, centres - start], np.nan, ~missing @ kernels)
-    return np.where(missing, 0.0, window) @ kernels / weight
+        return convolve(window, bell).take(places, axis=1)
+    window[missing] = 0.0
+    sums, weights = (convolve(each, bell)[:, places] for each in (window, 1.0 - missing))
+    return sums / np.where(missing[:, places + reach], np.nan, weights)
+
+
+def _convolve_directly(window: np.ndarray, bell: np.ndarray) -> np.ndarray:
+    band = np.zeros((_RUN, len(bell) + _RUN))
+    band[:, : len(bell)] = bell
+    # Read in rows that are one shorter, each bell lies one point farther on.
+    band = band.ravel()[:-_RUN].reshape(_RUN, -1).T
+    sums = np.empty((len(window), window.shape[1] - len(bell) + 1))
+    for start in range(0, sums.shape[1], _RUN):
+        part, out = window[:, start : start + len(band)], sums[:, start : start + _RUN]
+        np.matmul(part, band[: part.shape[1], : out.shape[1]], out=out)
+    return sums
+
+
+def _convolve_by_fft(window: np.ndarray, bell: np.ndarray) -> np.ndarray:
+    sums = fftconvolve(window, bell[None], mode="full", axes=1)[:, len(bell) - 1 : window.shape[1]]
+    # Rounding errors where the profile is zero would be standardised into features.
+    sums[np.abs(sums) < 1e-12 * np.abs(window).max(axis=1, keepdims=True)] = 0.0
+    return sums

@@ -33,7 +33,10 @@ class CubeSlice:
     def read(self, store: Store) -> np.ndarray:
         """A float32 row per id. NaN marks the ends of the axis that a spectrum does not reach."""
         places, pieces = zip(*self.pieces(store), strict=True)
-        return np.concatenate(pieces)[np.argsort(np.concatenate(places))]
+        rows = np.empty((len(self.ids), pieces[0].shape[1]), np.float32)
+        for place, piece in zip(places, pieces, strict=True):
+            rows[place] = piece
+        return rows
 
     def pieces(self, store: Store) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Positions among the ids and their rows, as they are stored: quicker than `read`."""
