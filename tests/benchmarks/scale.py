@@ -3,6 +3,7 @@
 import os
 import shutil
 import time
+from contextlib import ExitStack
 
 import numpy as np
 
@@ -66,18 +67,23 @@ def second_worker(scratch, quick):
     spectra, permutations = (200, 1000) if quick else (4000, 100_000)
     study = {"tests": {"formula": "group"}, "permutations": permutations}
     fingerprint = {"classify": {"column": "group"}, "permutations": 20 if quick else 1000}
-    seconds = {}
-    for workers in (1, 2):
-        with dask_client(load_settings(None, {"cluster": {"workers": workers}}).cluster) as client:
-            _stage_times(
-                scratch, client, plate(scratch, 100), study | {**fingerprint, "permutations": 9}
-            )
-            runs = [
+    clients, runs = {}, {1: [], 2: []}
+    with ExitStack() as stack:
+        for workers in runs:
+            cluster = load_settings(None, {"cluster": {"workers": workers}}).cluster
+            clients[workers] = stack.enter_context(dask_client(cluster))
+            warming = study | {**fingerprint, "permutations": 9}
+            _stage_times(scratch, clients[workers], plate(scratch, 100), warming)
+        # In turns, so that both meet the same load on the host.
+        for workers, client in list(clients.items()) * RUNS:
+            runs[workers].append(
                 _stage_times(scratch, client, plate(scratch, 400), fingerprint)
                 | _stage_times(scratch, client, plate(scratch, spectra), study)
-                for _ in range(RUNS)
-            ]
-            seconds[workers] = {name: np.median([run[name] for run in runs]) for name in runs[0]}
+            )
+    seconds = {
+        workers: {name: np.median([run[name] for run in own]) for name in own[0]}
+        for workers, own in runs.items()
+    }
     stages = {
         "cube": f"preprocessing {spectra:,} spectra",
         "tests": f"{permutations:,} permutations",
